@@ -10,9 +10,10 @@ import operator
 import os
 import time
 import uuid
-from collections.abc import Callable, Iterator, Mapping, Sequence, Sized
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence, Sized
 from contextlib import contextmanager
 from functools import reduce
+from itertools import count
 from pathlib import Path
 from typing import Any
 
@@ -25,6 +26,7 @@ from deltalake.exceptions import DeltaError, DeltaProtocolError
 from pyarrow.fs import LocalFileSystem, SubTreeFileSystem
 
 from ..common import DataError, PlatformError
+from .stored_types import Batches
 
 LOG = "_delta_log"
 PROTOCOL = {"minReaderVersion": 1, "minWriterVersion": 2}
@@ -95,23 +97,23 @@ class DeltaFolder:
                 return None
             return rows.to_table(columns=columns, filter=reduce(operator.and_, tests) if tests else None)
 
-    def replace(self, rows: pa.Table, properties: Mapping[str, str]) -> bool:
+    def replace(self, rows: Batches, properties: Mapping[str, str]) -> bool:
         """Commit new rows, schema and properties at once. False if another writer committed first."""
         paths = [] if self._table is None else pa.table(self._table.get_add_actions())["path"].to_pylist()
         removals = [
             {"remove": {"path": p, "deletionTimestamp": _now_ms(), "dataChange": True}} for p in paths
         ]
         actions = [_info("CREATE OR REPLACE TABLE AS SELECT"), self._metadata(rows.schema, properties)]
-        return self._commit([*actions, *removals], rows)
+        return self._commit([*actions, *removals], rows.tables())
 
-    def append(self, rows: pa.Table) -> bool:
+    def append(self, rows: Batches) -> bool:
         """Commit more rows, which may bring new columns. False if another writer committed first."""
         known, actions = self.schema, [_info("WRITE", mode="Append")]
         schema = pa.schema([*known, *(field for field in rows.schema if field.name not in known.names)])
         if len(schema) > len(known):
             actions.append(self._metadata(schema, self.properties or {}))
-        columns = [self._fitted(rows, field) for field in schema]
-        return self._commit(actions, pa.Table.from_arrays(columns, schema=schema))
+        fitted = (pa.table([self._fitted(part, f) for f in schema], schema=schema) for part in rows.tables())
+        return self._commit(actions, fitted)
 
     def _fitted(self, rows: pa.Table, field: pa.Field) -> pa.Array | pa.ChunkedArray:
         if field.name not in rows.column_names or rows[field.name].null_count == len(rows):
@@ -136,14 +138,18 @@ class DeltaFolder:
         }
         return {"metaData": metadata}
 
-    def _commit(self, actions: Sequence[Action], rows: pa.Table) -> bool:
-        version, data = self.version + 1, self.path / f"part-00000-{uuid.uuid4()}.snappy.parquet"
+    def _commit(self, actions: Sequence[Action], rows: pa.Table | Iterable[pa.Table]) -> bool:
+        """Each table of `rows` becomes a file."""
+        version, parts = self.version + 1, [rows] if isinstance(rows, pa.Table) else rows
         with self.plain_errors():
             (self.path / LOG).mkdir(parents=True, exist_ok=True)
             protocol = [{"protocol": PROTOCOL}] if version == 0 else []
-            lines = [*actions, *protocol, *([_add(data, rows)] if len(rows) else [])]
+            names = (f"part-{number:05}-{uuid.uuid4()}.snappy.parquet" for number in count())
+            added = [_add(self.path / next(names), part) for part in parts if len(part)]
+            lines = [*actions, *protocol, *added]
             if not _create(self.path / LOG / f"{version:020}.json", "\n".join(map(json.dumps, lines)) + "\n"):
-                data.unlink(missing_ok=True)
+                for action in added:
+                    (self.path / action["add"]["path"]).unlink()
                 return False
             if version and version % CHECKPOINT_EVERY == 0:
                 committed = DeltaTable(self.path.as_uri(), version)

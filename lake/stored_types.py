@@ -1,6 +1,8 @@
 """The types in which pandas and Arrow columns are stored, the same with Spark and without."""
 
-from typing import TYPE_CHECKING
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Self
 
 import pandas as pd
 import pyarrow as pa
@@ -22,6 +24,28 @@ _NEAREST = {
     pa.uint32(): pa.int64(),
     pa.uint64(): pa.int64(),
 }
+
+
+@dataclass(frozen=True)
+class Batches:
+    """Rows that are too many to hold at once. Each call of `tables` gives them all, a part at a time."""
+
+    schema: pa.Schema
+    tables: Callable[[], Iterable[pa.Table]]
+
+    @classmethod
+    def of(cls, rows: pa.Table) -> Self:
+        return cls(rows.schema, lambda: [rows])
+
+    @property
+    def columns(self) -> list[str]:
+        return self.schema.names
+
+    def map(self, change: Callable[[pa.Table], pa.Table]) -> "Batches":
+        return Batches(change(self.schema.empty_table()).schema, lambda: map(change, self.tables()))
+
+    def whole(self) -> pa.Table:
+        return pa.concat_tables([*self.tables()] or [self.schema.empty_table()])
 
 
 def to_arrow(rows: pd.DataFrame | pa.Table) -> pa.Table:

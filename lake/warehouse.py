@@ -15,7 +15,7 @@ from ..common import DataError, PlatformError, suggest
 from .delta_folder import DeltaFolder
 from .names import is_catalog, quoted
 from .spark.session import require_delta
-from .stored_types import DATE_COLUMNS, to_arrow, to_spark
+from .stored_types import DATE_COLUMNS, Batches, to_arrow, to_spark
 from .this_machine import shares_this_disk
 
 if TYPE_CHECKING:
@@ -40,7 +40,7 @@ _OPERATORS: dict[str, Callable[[Any, Any], Any]] = {
     "in": lambda column, values: column.isin(list(values)),
 }
 
-Rows: TypeAlias = "DataFrame | pd.DataFrame | pa.Table"
+Rows: TypeAlias = "DataFrame | pd.DataFrame | pa.Table | Batches"
 Conditions: TypeAlias = Sequence[tuple[str, str, Any]]
 
 
@@ -350,7 +350,7 @@ class Warehouse:
 
     def _commit_here(self, table: str, rows: Rows, commit: Callable[[DeltaFolder], bool]) -> bool:
         """Commit without Spark where that can be done, again on top of any writer that came first."""
-        while self.is_local and isinstance(rows, pa.Table) and (folder := self._folder(table)).is_plain:
+        while self.is_local and isinstance(rows, Batches) and (folder := self._folder(table)).is_plain:
             if commit(folder):
                 return True
         return False
@@ -359,7 +359,7 @@ class Warehouse:
         return DeltaFolder(Path(self.address(table)), version)
 
     def _frame(self, rows: Rows) -> "DataFrame":
-        return to_spark(self.spark, rows) if isinstance(rows, pa.Table) else rows
+        return to_spark(self.spark, rows.whole()) if isinstance(rows, Batches) else rows
 
     def _properties(self, table: str) -> dict[str, str] | None:
         found = self._folder(table).properties if self.is_local else self._properties_by_spark(table)
@@ -412,11 +412,13 @@ def _storable_name(name: str) -> str:
     return _UNSTORABLE.sub(lambda found: f"%{ord(found[0]):02X}", name)
 
 
-def _storable(rows: Rows) -> Rows:
+def _storable(rows: Rows) -> "DataFrame | Batches":
     if isinstance(rows, pd.DataFrame | pa.Table):
-        table = to_arrow(rows)
-        return table.rename_columns([_storable_name(name) for name in table.column_names])
-    return _renamed(rows, [_storable_name(name) for name in rows.columns])
+        rows = Batches.of(to_arrow(rows))
+    names = [_storable_name(name) for name in rows.columns]
+    if isinstance(rows, Batches):
+        return rows.map(lambda part: part.rename_columns(names))
+    return _renamed(rows, names)
 
 
 def _renamed(rows: "DataFrame", names: list[str]) -> "DataFrame":
