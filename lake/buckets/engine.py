@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any, TypeAlias
 
 import pyarrow as pa
 
+from ..stored_types import Batches
 from .parcels import Work
 
 if TYPE_CHECKING:
@@ -95,9 +96,17 @@ class Engine(ABC):
     def survey(self, rows: Rows) -> tuple[int, list[str]]:
         """How many rows were produced or adopted, and the texts in their column `note`."""
 
+    @abstractmethod
     def give(self, table: pa.Table) -> Rows:
         """Rows of the driver's, such as one for each policy period."""
-        return self.produce([table], pa.Table.to_batches, table.schema)
+
+    @abstractmethod
+    def deal_again(self, rows: Part) -> Rows:
+        """Results whose `device_id` may be one of another bucket."""
+
+    @abstractmethod
+    def frame(self, rows: Part, schema: pa.Schema) -> "DataFrame | Batches":
+        """Results as a `Warehouse` writes them, without their coming to the driver at once."""
 
     @abstractmethod
     def count(self, table: str) -> int:

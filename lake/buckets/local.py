@@ -13,6 +13,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from ...common import PlatformError
+from ..stored_types import Batches
 from ..warehouse import FORMAT_PROPERTY, FORMAT_VERSION, Warehouse, _private
 from .day_folder import DayFolder
 from .device_days import day_numbers
@@ -54,11 +55,16 @@ def _parcels(batches: Iterable[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
 
 
 class LocalEngine(Engine):
-    """Its rows are functions that give tables."""
+    """Its rows are functions that give tables. Without a warehouse it neither reads nor writes."""
 
-    def __init__(self, warehouse: Warehouse) -> None:
-        self._warehouse = warehouse
+    def __init__(self, warehouse: Warehouse | None = None) -> None:
+        self._tables = warehouse
         self._spools: list[Spool] = []
+
+    @property
+    def _warehouse(self) -> Warehouse:
+        assert self._tables is not None
+        return self._tables
 
     def _spool(self, parcels: Iterable[tuple[int, bytes]] = ()) -> Spool:
         self._spools.append(spool := Spool())
@@ -92,6 +98,16 @@ class LocalEngine(Engine):
         self, items: Sequence[Any], make: Callable[[Any], Iterable[pa.RecordBatch]], schema: pa.Schema
     ) -> Rows:
         return self.hold(batch for item in items for batch in make(item))
+
+    def give(self, table: pa.Table) -> Rows:
+        return lambda: [table]
+
+    def deal_again(self, rows: Part) -> Rows:
+        return partial(rows.output.parcels.tables, rows.name)
+
+    def frame(self, rows: Part, schema: pa.Schema) -> Batches:
+        tables = self.deal_again(rows)
+        return Batches(schema, lambda: (conform(part, schema) for part in gathered(tables())))
 
     def adopt(self, frame: "DataFrame") -> Rows:
         parcels = frame.mapInArrow(_parcels, "parcel binary").toLocalIterator(prefetchPartitions=True)

@@ -20,6 +20,7 @@ from .engine import CELLS_PER_BUCKET, ROWS_PER_FILE, Days, Engine, Output, Part,
 from .parcels import NOTE, Work, conform, dealt, joined, unpack, worked
 
 _PARCELS = pa.schema([("bucket", pa.int32()), ("name", pa.string()), ("parcel", pa.binary())])
+_GIVEN = "given"
 # Work of this size is worth a task of its own, while there are idle cores.
 _LEAST_CELLS = CELLS_PER_BUCKET // 8
 
@@ -46,6 +47,10 @@ def _row(bucket: int, name: str, parcel: bytes) -> pa.RecordBatch:
 
 def _deal(batches: Batches, name: str, buckets: int) -> Iterator[pa.RecordBatch]:
     return (_row(bucket, name, parcel) for bucket, parcel in dealt(batches, buckets))
+
+
+def _deal_again(batches: Batches, name: str, buckets: int) -> Iterator[pa.RecordBatch]:
+    return _deal((unpack(parcel.as_py()) for batch in batches for parcel in batch["parcel"]), name, buckets)
 
 
 def _work(batches: Batches, work: Work) -> Iterator[pa.RecordBatch]:
@@ -99,6 +104,20 @@ class SparkEngine(Engine):
     def produce(self, items: Sequence[Any], make: Callable[[Any], Batches], schema: pa.Schema) -> Rows:
         parcels, run = one_task_each(self._spark, items, make)
         return self.adopt(parcels.mapInArrow(run, from_arrow_schema(schema)))
+
+    def give(self, table: pa.Table) -> Rows:
+        """Dealt here, so that no task receives the whole table and Spark converts none of its types."""
+        if not (parcels := list(_deal([table], _GIVEN, self.buckets))):
+            return None
+        frame = self._spark.createDataFrame(pa.Table.from_batches(parcels))
+        return Output(frame, [{"columns": {_GIVEN: table.column_names}}])[_GIVEN]
+
+    def deal_again(self, rows: Part) -> Rows:
+        if not rows.columns or self.buckets == 1:
+            return rows
+        deal = partial(_deal_again, name=rows.name, buckets=self.buckets)
+        parcels = rows.output.parcels.where(f"name = '{rows.name}'")
+        return Output(parcels.mapInArrow(deal, from_arrow_schema(_PARCELS)), rows.output.notes)[rows.name]
 
     def adopt(self, frame: DataFrame) -> Rows:
         return self._scratch.keep(frame)
