@@ -17,7 +17,14 @@ from roadrate.jobs.cli import app
 from roadrate.lake.readers.vocabulary import SAMPLE_NAMES
 
 FOLDERS = ("common", "features", "jobs", "jobs.studies", "lake", "models", "simulator")
-IN_THE_MANUAL = {"jobs.promote": ["promote", "rollback", "PromotionRefused"], "jobs.score": ["score"]}
+IN_THE_MANUAL = {
+    "jobs.bill": ["bill"],
+    "jobs.explain": ["explain_policy", "explain_book"],
+    "jobs.promote": ["promote", "rollback", "PromotionRefused"],
+    "jobs.reproduce": ["reproduce"],
+    "jobs.score": ["score"],
+    "models.update.settings": ["UpdateSettings"],
+}
 # Classes that are only ever handed out are listed by their attributes, under the name they first had.
 FIRST_NAMES = {"FormulaTerm": "Term"}
 

@@ -1,15 +1,19 @@
 """What each released format version stored opens whole."""
 
+import re
 import shutil
 from pathlib import Path
 
 import pandas as pd
 import pytest
-from compatibility.make import table_columns, write_inputs
+from compatibility.make import table_columns
+from compatibility.stores import FORMATS, HERE, unpacked
 from deltalake import DeltaTable
+from samples.streams import drive
 
 from roadrate.common import PlatformError
 from roadrate.jobs import Job, run_steps
+from roadrate.jobs.bill import bill
 from roadrate.jobs.explain import explain_policy
 from roadrate.jobs.issued.models import IssuedModel
 from roadrate.jobs.promote import promote, rollback
@@ -17,25 +21,51 @@ from roadrate.jobs.reproduce import reproduce
 from roadrate.jobs.score import score
 from roadrate.jobs.stored_model import DATA_FOLDER, StoredModel, open_registry
 from roadrate.lake.tracking import import_mlflow
-from roadrate.lake.warehouse import FORMAT_VERSION
 
-FORMATS = [n for n in range(1, FORMAT_VERSION + 1) if Path(__file__).with_name(f"format_{n}.zip").exists()]
+LATER_FORMATS = FORMATS[1:]
+DAY = ["device_id", "day"]
+# Spark takes seconds to open a table. These have lists, many columns, or columns that no file holds.
+ALSO_ON_SPARK = ("device_days", "day_ends", "policy_periods")
 
 
 @pytest.fixture(scope="module", params=FORMATS)
-def job(request, spark, tmp_path_factory):
-    return Job.load(_unpacked(request.param, tmp_path_factory.mktemp("stored")), spark, quiet=True)
+def number(request):
+    return request.param
 
 
-def _unpacked(number, folder):
-    shutil.unpack_archive(Path(__file__).with_name(f"format_{number}.zip"), folder / "stored")
-    return write_inputs(folder)
+@pytest.fixture(scope="module")
+def project(number, tmp_path_factory):
+    return unpacked(number, tmp_path_factory.mktemp("stored")).parent
+
+
+@pytest.fixture(scope="module")
+def job(spark, project):
+    return Job.load(project / "roadrate.yaml", spark, quiet=True)
+
+
+def all_jobs(project, spark):
+    return [Job.load(config, spark, quiet=True) for config in project.glob("*.yaml")]
+
+
+def assert_same(found, released, key):
+    """In each column that the release had."""
+    found, released = (rows.sort_values(key, ignore_index=True) for rows in (found, released))
+    pd.testing.assert_frame_equal(found[released.columns], released, rtol=1e-6)
+
+
+def days_of(job):
+    return job.warehouse.read_arrow("device_days").to_pandas()
+
+
+def figures_on(page):
+    text = re.sub(r"(?s)<style.*?</style>|<[^>]*>", " ", page.read_text())
+    return set(re.findall(r"\d[\d,.-]*\d|\d", text))
 
 
 @pytest.mark.slow
 @pytest.mark.parametrize("mlruns", ["kept", "lost", "lost with the runs"])
 def test_release_1s_models_come_into_the_project_and_move_with_it(tmp_path, mlruns):
-    config, stored = _unpacked(1, tmp_path / "first"), tmp_path / "first" / "stored"
+    config, stored = unpacked(1, tmp_path / "first"), tmp_path / "first" / "stored"
     periods = Job.load(config).warehouse.read_pandas("policy_periods")
     released = [pd.read_csv(stored / f"scores_{version}.csv")["premium"] for version in (1, 2)]
     if mlruns != "kept":
@@ -60,12 +90,16 @@ def test_release_1s_models_come_into_the_project_and_move_with_it(tmp_path, mlru
     assert [path.name for path in tmp_path.iterdir()] == ["my copy"]
 
 
-def test_every_table_opens_whole(spark, job):
-    tables = list(Path(job.settings.warehouse).iterdir())
-    assert len(tables) >= 9
-    for table in tables:
-        stored = DeltaTable(table).to_pyarrow_table(engine="datafusion")
-        assert job.warehouse.read(table.name).toArrow().shape == stored.shape
+def test_every_table_opens_whole(spark, number, project):
+    opened = 0
+    for job in all_jobs(project, spark):
+        for table in Path(job.settings.warehouse).iterdir():
+            stored = DeltaTable(table).to_pyarrow_table(engine="datafusion")
+            assert job.warehouse.read_arrow(table.name).shape == stored.shape
+            if number == 1 or table.name in ALSO_ON_SPARK:
+                assert job.warehouse.read(table.name).toArrow().shape == stored.shape
+            opened += 1
+    assert opened >= 9
 
 
 def test_the_model_gives_the_stored_premiums_with_its_own_code_and_with_this_release(spark, job):
@@ -99,9 +133,59 @@ def test_the_registry_scores_explains_rolls_back_and_promotes(spark, job):
     assert promote(job, 2).champion == 2
 
 
-def test_a_new_run_writes_every_column_that_a_release_wrote(spark, job):
+def test_a_new_run_writes_every_column_that_a_release_wrote(spark, number, project, job):
     run_steps(job, ["samples", "periods", "baseline", "update", "design", "price"], force=True)
-    lines = (
-        line for path in Path(__file__).parent.glob("release_*.txt") for line in path.read_text().splitlines()
-    )
-    assert {line for line in lines if line.startswith("column")} <= table_columns(job)
+    lines = [
+        line
+        for release in range(number)
+        for line in (HERE / f"release_{release + 1}.txt").read_text().splitlines()
+    ]
+    written = set().union(*map(table_columns, all_jobs(project, spark)))
+    assert {line for line in lines if line.startswith("column")} <= written
+
+
+@pytest.mark.slow
+def test_format_1_takes_another_night(tmp_path):
+    job = Job.load(unpacked(1, tmp_path), quiet=True)
+    before = days_of(job)[[*DAY, "samples", "trips", "distance_km"]]
+    drive([36] * 101, "2024-03-15 12:00", device="7").to_parquet(tmp_path / "raw" / "next.parquet")
+    run_steps(job, ["samples"])
+    is_new = (days := days_of(job))["day"].astype(str) == "2024-03-15"
+    assert_same(days[~is_new], before, DAY)
+    assert days.loc[is_new, ["device_id", "distance_km"]].to_numpy().tolist() == [["7", pytest.approx(1)]]
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("later", LATER_FORMATS)
+@pytest.mark.parametrize(("config", "source"), [("roadrate.yaml", "raw"), ("daily.yaml", "daily")])
+@pytest.mark.parametrize("is_moved", [False, True], ids=["in place", "moved"])
+def test_another_night_gives_the_days_that_the_release_gave(tmp_path, later, config, source, is_moved):
+    project = unpacked(later, tmp_path / "first").parent
+    if is_moved:
+        project = project.rename(tmp_path / "second")
+    old_files = len(list((project / source).iterdir()))
+    shutil.copytree(project / "next" / source, project / source, dirs_exist_ok=True)
+    job = Job.load(project / config, quiet=True)
+    assert run_steps(job, ["samples"])["samples"].record["last_load"]["files"] == 1 + old_files * is_moved
+    assert run_steps(job, ["samples"])["samples"].summary[0].startswith("No new")
+    assert_same(days_of(job), pd.read_parquet(project / "next" / f"days_of_{source}.parquet"), DAY)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("later", LATER_FORMATS)
+def test_pages_prices_and_statements_go_on_as_the_release_would_have(tmp_path, later):
+    job = Job.load(unpacked(later, tmp_path), quiet=True)
+    shown = figures_on(tmp_path / "stored" / "page_7.html")
+    assert len(shown) > 10 and shown <= figures_on(explain_policy(job, "7"))
+    assert not bill(job, "2024-03", out=tmp_path / "march.csv").is_new
+    assert (tmp_path / "march.csv").read_text() == (job.output / "statements" / "2024-03.csv").read_text()
+
+    shutil.copytree(tmp_path / "next" / "raw", tmp_path / "raw", dirs_exist_ok=True)
+    score(job, out=tmp_path / "scores.csv")
+    bill(job, "2024-04", out=tmp_path / "statements.csv")
+    for name in ("scores.csv", "statements.csv"):
+        released = pd.read_csv(tmp_path / "next" / name).drop(columns="issued_utc", errors="ignore")
+        assert_same(pd.read_csv(tmp_path / name), released, "policy_id")
+    # Both versions priced 300 periods, and the night changed the 199 that have a device.
+    assert len(job.warehouse.read_arrow("issued_prices")) == 2 * 300 + 199
+    assert reproduce(job).differences.empty
