@@ -1,4 +1,4 @@
-"""A simulated live book as files, and the end of the demo: quoting its renewals."""
+"""A simulated live book as files, with its settings."""
 
 from pathlib import Path
 
@@ -8,11 +8,8 @@ import yaml
 
 from ..common.files import replacing
 from ..lake.csv import write_csv
-from ..lake.tracking.registry import CHALLENGER
 from ..simulator.live_book import RATING_FACTORS, Conditions, LiveBook
 from .job import Job
-from .pipeline import run_steps
-from .score import score
 
 LIVE_FILES = ("daily", "policies.csv", "renewals.csv", "claims.csv", "truth.csv")
 LIVE_SETTINGS = f"""\
@@ -66,9 +63,3 @@ def settings_beside(demo: Job) -> str:
     return yaml.safe_dump(
         own | {key: own.get(key, {}) | section for key, section in changed.items()}, sort_keys=False
     )
-
-
-def quote_renewals(job: Job, out: Path) -> None:
-    run_steps(job)
-    job.say("renewals:", "bold")
-    score(job, out / "renewals.csv", CHALLENGER, out / "quotes.csv")

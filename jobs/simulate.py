@@ -2,28 +2,30 @@
 
 import json
 import shlex
+from collections.abc import Callable, Iterable
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import asdict, dataclass
+from functools import partial
 from pathlib import Path
 from typing import Literal
+
+from joblib import cpu_count
 
 from ..common import Mapper, SettingsError
 from ..common.files import replacing
 from ..lake.csv import write_csv
+from ..lake.spark.tasks import ItemT, ResultT
 from ..simulator.book import MONITORING_DAYS, write_book
 from ..simulator.files import Delivery, write_fleet
 from ..simulator.live_book import Conditions, simulate_live_book
 from ..simulator.portfolio import TIMEZONE
 from ..simulator.truth import RATING_FACTORS, SENSITIVE
 from .job import Job
-from .live_simulation import LIVE_FILES, LIVE_SETTINGS, quote_renewals, settings_beside, write_live_book
-from .pipeline import run_steps
+from .live_simulation import LIVE_FILES, LIVE_SETTINGS, write_live_book
+from .progress import Progress
 
 SETTINGS_FILE = "roadrate.yaml"
 RECIPE_FILE = "simulation.json"
-RENEWALS_FOLDER = "live"
-DEMO_YEARS = 3
-DEMO_CLAIM_RATE = 0.5
-"""Four times the ordinary rate, so that a book small enough for a demo shows what driving does."""
 TABLE_FILES = ("policies.csv", "claims.csv", "truth.csv")
 
 FLEET_SETTINGS = f"""\
@@ -75,27 +77,8 @@ class Recipe:
 
 def simulate(out: Path, recipe: Recipe) -> None:
     job = Job.load(prepare(out, recipe))
-    if not _is_complete(job, out, recipe):
-        _write(job, out, recipe)
+    write_if_missing(job, out, recipe)
     job.say(f"Next: roadrate run --config {shlex.quote(str(out / SETTINGS_FILE))}")
-
-
-def demo(out: Path, recipe: Recipe, renewals: bool = True) -> None:
-    """Price a finished year from raw samples; then, in a folder of its own, quote a live book's renewals."""
-    job = Job.load(prepare(out, recipe))
-    if not _is_complete(job, out, recipe):
-        _write(job, out, recipe)
-    run_steps(job)
-    if renewals and recipe.policies:
-        job.say("A live book, priced on each driver's year before:", "bold")
-        folder, live = (
-            out / RENEWALS_FOLDER,
-            Recipe(recipe.policies // 2, seed=recipe.seed, years=DEMO_YEARS, claim_rate=DEMO_CLAIM_RATE),
-        )
-        job = Job.load(prepare(folder, live, settings_beside(job)))
-        if not _is_complete(job, folder, live):
-            _write(job, folder, live)
-        quote_renewals(job, folder)
 
 
 def prepare(out: Path, recipe: Recipe, settings: str | None = None) -> Path:
@@ -131,19 +114,29 @@ def _files(recipe: Recipe) -> tuple[str, ...]:
     return LIVE_FILES if recipe.years else ("raw", *TABLE_FILES) if recipe.policies else ("raw",)
 
 
-def _is_complete(job: Job, out: Path, recipe: Recipe) -> bool:
-    names = _files(recipe)
-    complete = _stored(out).get("rows") is not None and all((out / name).exists() for name in names)
-    job.say("simulate: up to date" if complete else "simulate:", "bold")
-    return complete
-
-
-def _write(job: Job, out: Path, recipe: Recipe) -> None:
+def write_if_missing(job: Job, out: Path, recipe: Recipe) -> None:
+    if _stored(out).get("rows") is not None and all((out / name).exists() for name in _files(recipe)):
+        job.say("simulate: up to date", "bold")
+        return
+    job.say("simulate:", "bold")
     _store(out, recipe, rows=None)
-    with job.working("Driving the cars"):
-        rows, words = _write_live(out, recipe) if recipe.years else _write_samples(out, recipe, job.spread)
+    with job.working("Driving the cars") as progress:
+        spread = job.spread if job.on_cluster else partial(_on_threads, job.settings.spark.cores, progress)
+        rows, words = _write_live(out, recipe) if recipe.years else _write_samples(out, recipe, spread)
     _store(out, recipe, rows)
     job.say(f"  Simulated {words} in {out}")
+
+
+def _on_threads(
+    cores: int | None, progress: Progress, function: Callable[[ItemT], ResultT], items: Iterable[ItemT]
+) -> list[ResultT]:
+    """Driving and writing release the interpreter's lock, so no process has to start."""
+    work, results = list(items), []
+    with ThreadPoolExecutor(cores or cpu_count()) as pool:
+        for result in pool.map(function, work):
+            results.append(result)
+            progress.update(len(results), len(work))
+    return results
 
 
 def _write_samples(out: Path, recipe: Recipe, spread: Mapper) -> tuple[int, str]:

@@ -7,10 +7,11 @@ import numpy as np
 import pandas as pd
 
 from ..common import DAYS_PER_YEAR, Mapper
-from .drives import DAY_S, Drive, drive_days, sense, true_driving
+from .drives import Drive, drive_days
 from .faults import add_faults
 from .files import Delivery
 from .portfolio import FIRST_DAY, draw_habits, draw_policies, stream
+from .sensors import DAY_S, sense, true_driving
 from .truth import TRUTH, draw_outcomes, true_risk
 
 MONITORING_DAYS = 7

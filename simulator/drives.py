@@ -1,34 +1,25 @@
 """A driver's trips over some days: planned from the habits, driven, and seen through noisy sensors."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from itertools import accumulate
 
 import numpy as np
 import pyarrow as pa
 
 from ..common import DAYS_PER_YEAR, SettingsError
+from ..common.compiled import compiled
 from . import motion
 from .faults import Readings, add_faults
-from .portfolio import (
-    FIRST_DAY,
-    SLOT_HOURS,
-    UTC_OFFSET_S,
-    WEEKDAYS,
-    draw_habits,
-    draw_policies,
-    stream,
-)
+from .portfolio import SLOT_HOURS, WEEKDAYS, draw_habits, draw_policies, stream
+from .sensors import DAY_S, Habit, sense
+from .sensors import true_driving as true_driving
 from .truth import ROADS
 
-DAY_S = 86_400
 _HEARTBEAT_S = 4 * 3600
-_HARSH_MS2 = 3.0
-_SPEEDING_KMH = 10
-_METRES_PER_DEGREE = 111_195.0
 _SLOTS = np.array(list(SLOT_HOURS.values()))
-_FIRST_EPOCH_S = int(FIRST_DAY.timestamp()) - UTC_OFFSET_S
-
-Habit = Mapping[str, float]
+_TYPICAL_LEG_KM = (0.1, 3, 9, 15)
+_LEGS_OF_ROAD = [[leg for leg, road in enumerate(motion.LEGS) if road == code] for code in range(len(ROADS))]
 
 
 @dataclass(frozen=True)
@@ -42,7 +33,10 @@ class Drive:
         return len(self.readings["second"])
 
     def head(self, samples: int) -> "Drive":
-        return Drive(self.device_id, {name: values[:samples] for name, values in self.readings.items()})
+        return self[:samples]
+
+    def __getitem__(self, rows: slice) -> "Drive":
+        return Drive(self.device_id, {name: values[rows] for name, values in self.readings.items()})
 
 
 def simulate_drives(
@@ -105,53 +99,6 @@ def drive_days(habit: Habit, days: int, rng: np.random.Generator) -> np.ndarray:
     return track[:, : np.searchsorted(track[motion.SECOND, :samples], days * DAY_S)]
 
 
-def true_driving(track: np.ndarray, days: int) -> dict[str, float]:
-    """The features that the truth reads, measured on the track before any sensor noise."""
-    speed, accel = track[motion.SPEED], track[motion.ACCEL]
-    metres = max(speed.sum(), 1.0)
-    hour = track[motion.SECOND].astype(np.int32) % DAY_S // 3600
-    braking, crawling = accel < -_HARSH_MS2, (speed > 0) & (speed <= 20 / 3.6)
-    road_metres = np.bincount(track[motion.ROAD].astype(np.intp), speed, len(ROADS))
-    return {
-        "distance_yearly_km": metres / 1000 / days * DAYS_PER_YEAR,
-        "harsh_brake_per_100km": 1e5 * np.count_nonzero(braking[1:] & ~braking[:-1]) / metres,
-        "share_night": speed[(hour >= 22) | (hour < 6)].sum() / metres,
-        "share_speeding": speed[3.6 * speed > track[motion.LIMIT_KMH] + _SPEEDING_KMH].sum() / metres,
-        "share_above_120": speed[3.6 * speed > 120].sum() / metres,
-        "share_risky_cells": np.count_nonzero(np.abs(accel[crawling]) > 4 / 3) / max(crawling.sum(), 1),
-        **{f"share_{road}": part / metres for road, part in zip(ROADS, road_metres, strict=True)},
-    }
-
-
-def sense(track: np.ndarray, habit: Habit, first_day: int, rng: np.random.Generator) -> Readings:
-    """The track as a device reports it: noisy, and rounded to the resolution of its sensors."""
-    second = track[motion.SECOND].astype(np.int64)
-    noise = rng.standard_normal((4, len(second)), dtype=np.float32)
-    speed, accel, lateral = track[[motion.SPEED, motion.ACCEL, motion.LATERAL]].astype(np.float32)
-    moving = speed > 0
-    heading = (np.degrees(track[motion.HEADING]) + 0.7 * noise[1] * moving).round().astype(np.int32) % 360
-    # A receiver's position error is metres in size but changes only over minutes.
-    knots = np.arange(0, len(second) + 60, 60)
-    east, north = (
-        track[axis] + np.interp(np.arange(len(second)), knots, rng.normal(0, 2.0, len(knots)))
-        for axis in (motion.EAST, motion.NORTH)
-    )
-    lat = habit["home_lat"] + north / _METRES_PER_DEGREE
-    lon = habit["home_lon"] + east / (_METRES_PER_DEGREE * np.cos(np.radians(habit["home_lat"])))
-    return {
-        "second": second,
-        "ts": (second + _FIRST_EPOCH_S + first_day * DAY_S) * 1_000_000,
-        "lat": lat.round(6),
-        "lon": lon.round(6),
-        "speed": (np.abs(3.6 * speed + 0.2 * noise[0]) * moving).round(1),
-        "heading": heading.astype(np.float32),
-        "accel_long": (accel + 0.06 * noise[2]).round(2),
-        "accel_lat": (lateral + 0.06 * noise[3]).round(2),
-        "road_type": track[motion.ROAD].astype(np.int8),
-        "speed_limit": track[motion.LIMIT_KMH].astype(np.int16),
-    }
-
-
 def to_table(drives: Sequence[Drive]) -> pa.Table:
     """The drives one after another, with the text columns dictionary-encoded."""
     device = np.repeat(np.arange(len(drives), dtype=np.int32), [len(drive) for drive in drives])
@@ -178,28 +125,35 @@ def _plan_trips(habit: Habit, days: int, rng: np.random.Generator) -> tuple[np.n
     day = _deal(length, [habit[f"weekday_{WEEKDAYS[day % 7]}"] for day in range(days)], rng)
     opens, closes = _SLOTS[_deal(length, [habit[f"slot_{slot}"] for slot in SLOT_HOURS], rng)].T
     hour = (opens + (closes - opens - 0.2) * rng.random(len(length))) % 24
-    starts_s = np.concatenate([np.floor(day * DAY_S + 3600 * hour), np.arange(days) * DAY_S + _HEARTBEAT_S])
-    order = np.argsort(starts_s)
-    return starts_s[order], np.vstack([legs_m, np.zeros((days, len(motion.LEGS)))])[order]
+    heartbeats_s = np.arange(_HEARTBEAT_S, days * DAY_S, DAY_S)
+    starts_s = np.concatenate([np.floor(day * DAY_S + 3600 * hour), heartbeats_s])
+    order = starts_s.argsort()
+    return starts_s[order], np.concatenate([legs_m, np.zeros((days, len(motion.LEGS)))])[order]
 
 
 def _plan_legs(habit: Habit, km: float, trips: int, rng: np.random.Generator) -> np.ndarray:
     """Kilometres per trip and leg. Every trip starts and ends in town; only a few reach a motorway."""
     legs = np.zeros((trips, len(motion.LEGS)))
-    for code, (road, typical_km) in enumerate(zip(ROADS, (0.1, 3, 9, 15), strict=True)):
+    for road, typical_km, columns in zip(ROADS, _TYPICAL_LEG_KM, _LEGS_OF_ROAD, strict=True):
         road_km = km * habit[f"road_{road}"]
         using = min(trips, max(1, round(road_km / typical_km)))
-        columns = [leg for leg, kind in enumerate(motion.LEGS) if kind == code]
-        weights = rng.gamma(3.0, size=(using, len(columns)))
+        weights = rng.standard_gamma(3.0, (using, len(columns)))
         legs[:using, columns] = road_km * weights / weights.sum()
     return legs
 
 
 def _deal(lengths: np.ndarray, shares: list[float], rng: np.random.Generator) -> np.ndarray:
     """Give each trip a part by systematic sampling, so that few trips already follow the shares."""
-    order = rng.permutation(len(lengths))
-    middles = (np.cumsum(lengths[order]) - lengths[order] / 2) / lengths.sum()
-    edges = np.cumsum(shares)
-    parts = np.empty(len(lengths), dtype=np.int64)
-    parts[order] = np.searchsorted(edges / edges[-1], (middles + rng.random()) % 1)
+    return _parts(lengths, np.array(list(accumulate(shares))), rng.permutation(len(lengths)), rng.random())
+
+
+@compiled()
+def _parts(lengths: np.ndarray, edges: np.ndarray, order: np.ndarray, shift: float) -> np.ndarray:
+    """The trips lie end to end on a circle, in `order`. Each gets the part in which its middle falls."""
+    parts, total, passed = np.zeros(len(lengths), np.int64), lengths.sum(), 0.0
+    for trip in order:
+        passed += lengths[trip]
+        middle = ((passed - lengths[trip] / 2) / total + shift) % 1
+        while edges[parts[trip]] / edges[-1] < middle:
+            parts[trip] += 1
     return parts

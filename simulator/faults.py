@@ -4,7 +4,6 @@ from collections.abc import Callable
 
 import numpy as np
 import pandas as pd
-from scipy.spatial.transform import Rotation
 
 from ..common import SettingsError, suggest
 
@@ -23,9 +22,9 @@ def add_faults(readings: Readings, rng: np.random.Generator) -> Readings:
     samples = len(readings["ts"])
 
     def strikes(longest: int = 1) -> np.ndarray:
-        starts = rng.integers(0, samples, rng.poisson(samples * _FAULTS_PER_SAMPLE))
-        runs = [np.arange(start, min(start + rng.integers(longest) + 1, samples)) for start in starts]
-        return np.concatenate([np.empty(0, dtype=np.int64), *runs])
+        starts = [rng.integers(samples) for _ in range(rng.poisson(samples * _FAULTS_PER_SAMPLE))]
+        runs = (range(start, min(start + rng.integers(longest) + 1, samples)) for start in starts)
+        return np.array([row for run in runs for row in run], dtype=np.int64)
 
     readings["speed"][strikes()] = 511.0
     readings["speed"][strikes(10)] = np.nan
@@ -34,11 +33,12 @@ def add_faults(readings: Readings, rng: np.random.Generator) -> Readings:
     readings["lat"][no_fix] = readings["lon"][no_fix] = 0.0
     readings["ts"][strikes(3)] %= 86_400_000_000  # The clock falls back to 1 January 1970.
 
-    copies = np.ones(samples, dtype=np.int64)
-    copies[strikes(30)] = 2
-    copies[strikes(40)] = 0
-    if (copies == 1).all():
+    repeated, lost = strikes(30), strikes(40)
+    if not (len(repeated) or len(lost)):
         return readings
+    copies = np.ones(samples, dtype=np.int64)
+    copies[repeated] = 2
+    copies[lost] = 0
     rows = np.repeat(np.arange(samples), copies)
     return {name: values[rows] for name, values in readings.items()}
 
@@ -134,6 +134,8 @@ def _accel(mix: list[list[float]], offset: float = 0.0) -> Fault:
 
 def _phone(samples: pd.DataFrame, rng: np.random.Generator) -> pd.DataFrame:
     """Three axes with gravity, in a phone that lies another way on every trip."""
+    from scipy.spatial.transform import Rotation  # slow to load, and no other fault needs it
+
     trips = _trips(samples).to_numpy()
     forces = np.column_stack([samples[_ACCEL], np.full(len(samples), _GRAVITY_MS2)])
     x, y, z = Rotation.from_quat(rng.normal(size=(trips[-1] + 1, 4))[trips]).apply(forces).T

@@ -1,7 +1,7 @@
 """Raw sample files, laid out as providers deliver them."""
 
 import shutil
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 from pathlib import Path
@@ -14,10 +14,9 @@ import pyarrow.csv
 import pyarrow.parquet
 
 from ..common import Mapper, SettingsError, suggest
-from .drives import DAY_S, Drive, fleet_drives, joined, to_table
+from .drives import Drive, fleet_drives, joined, to_table
 from .portfolio import FIRST_DAY, stream
-
-"""`map`, or something like it that runs on Spark."""
+from .sensors import DAY_S
 
 _BLOCK_SAMPLES = 4_000_000
 _BLOCK_DEVICES = 5_000
@@ -47,13 +46,12 @@ class Delivery:
         """Write one task's drives and return the rows written. `finish` follows the last block."""
         if not drives:
             return 0
-        table, second = to_table(drives), joined(drives, "second") + first_day * DAY_S
         if self.layout == "arrival":
-            return self._stage(table, second, block, stream(seed, 5, block))
-        day = second // DAY_S
-        for number in np.flatnonzero(np.bincount(day)):
-            self._write(table.filter(day == number), int(number) * DAY_S, f"part-{block:05d}")
-        return len(table)
+            second = joined(drives, "second") + first_day * DAY_S
+            return self._stage(to_table(drives), second, block, stream(seed, 5, block))
+        for day, parts in _by_day(drives):
+            self._write(to_table(parts), (first_day + day) * DAY_S, f"part-{block:05d}")
+        return sum(map(len, drives))
 
     def finish(self, spread: Mapper) -> None:
         """Mix the blocks of the arrival layout, an hour to a task."""
@@ -126,6 +124,17 @@ def write_fleet(
     rows = sum(spread(write, list(range(-(-samples // _BLOCK_SAMPLES)))))
     delivery.finish(spread)
     return rows
+
+
+def _by_day(drives: Sequence[Drive]) -> Iterator[tuple[int, list[Drive]]]:
+    """Each day that has samples, with every drive's part of it."""
+    last_s = max((drive.readings["second"][-1] for drive in drives if len(drive)), default=0)
+    midnights = np.arange(last_s // DAY_S + 2) * DAY_S
+    cuts = [drive.readings["second"].searchsorted(midnights).tolist() for drive in drives]
+    for day in range(len(midnights) - 1):
+        parts = [drive[cut[day] : cut[day + 1]] for drive, cut in zip(drives, cuts, strict=True)]
+        if any(map(len, parts)):
+            yield day, parts
 
 
 def _arrivals(second: np.ndarray, device: np.ndarray, rng: np.random.Generator) -> tuple[np.ndarray, ...]:

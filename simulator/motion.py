@@ -37,7 +37,7 @@ _PARKED_S = 420
 _HOME_RANGE_M = 8000.0
 
 
-@compiled()
+@compiled(nogil=True)
 def drive(seed: int, starts_s: np.ndarray, legs_m: np.ndarray, style: np.ndarray, track: np.ndarray) -> int:
     """Drive the trips in order and return the number of samples, of which `track` keeps those that fit.
 

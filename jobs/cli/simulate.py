@@ -66,6 +66,7 @@ def demo(
     renewals: Annotated[bool, typer.Option(help="End by quoting the renewals of a live book.")] = True,
 ) -> None:
     """Simulate a portfolio, run the whole job on it, and quote renewals."""
-    from ..simulate import Recipe, demo
+    from ..demo import demo
+    from ..simulate import Recipe
 
     demo(out, Recipe(policies, seed=seed, faults=True), renewals)

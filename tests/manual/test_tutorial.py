@@ -13,8 +13,9 @@ import yaml
 from deltalake import DeltaTable
 
 from roadrate.jobs.cli.simulate import DEMO_POLICIES
+from roadrate.jobs.demo import DEMO_CLAIM_RATE, DEMO_YEARS
 from roadrate.jobs.live_simulation import LIVE_SETTINGS
-from roadrate.jobs.simulate import BOOK_SETTINGS, DEMO_CLAIM_RATE, DEMO_YEARS, Recipe, prepare
+from roadrate.jobs.simulate import BOOK_SETTINGS, Recipe, prepare
 from roadrate.simulator import Conditions, simulate_live_book
 
 pytestmark = pytest.mark.slow

@@ -6,8 +6,9 @@ import pytest
 
 from roadrate.common import SettingsError
 from roadrate.simulator import simulate_drives
-from roadrate.simulator.drives import drive_days, true_driving
+from roadrate.simulator.drives import drive_days
 from roadrate.simulator.portfolio import draw_habits, draw_policies, stream
+from roadrate.simulator.sensors import true_driving
 
 
 @pytest.fixture(scope="module")
