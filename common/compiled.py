@@ -1,11 +1,25 @@
 """Compiling with numba, cached on disk wherever there is a place to write."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any, TypeVar
 
 import numba
+from numba.core.caching import FunctionCache
+from numba.core.runtime import rtsys
 
 FunctionT = TypeVar("FunctionT", bound=Callable[..., Any])
+
+
+class _Cache(FunctionCache):
+    """Loads machine code without first importing the compiler, which takes most of a second."""
+
+    def load_overload(self, sig: Any, target_context: Any) -> Any:
+        try:
+            rtsys.initialize(target_context)
+            return self._load_overload(sig, target_context)
+        except Exception:  # These are numba's own parts, and another version may arrange them differently.
+            return super().load_overload(sig, target_context)
 
 
 def compiled(**options: Any) -> Callable[[FunctionT], FunctionT]:
@@ -15,9 +29,9 @@ def compiled(**options: Any) -> Callable[[FunctionT], FunctionT]:
     """
 
     def decorate(function: FunctionT) -> FunctionT:
-        try:
-            return numba.njit(function, cache=True, **options)  # type: ignore[return-value]
-        except (RuntimeError, OSError):  # nowhere to write
-            return numba.njit(function, **options)  # type: ignore[return-value]
+        dispatcher: Any = numba.njit(function, **options)
+        with suppress(RuntimeError, OSError):  # nowhere to write
+            dispatcher._cache = _Cache(function)
+        return dispatcher
 
     return decorate

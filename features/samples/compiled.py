@@ -14,6 +14,9 @@ from ...common.compiled import compiled
 
 FunctionT = TypeVar("FunctionT", bound=Callable)
 
+# Kernels allocate nothing, so they can do without numba's reference counts, which cost more than the sums.
+_OPTIONS = {"error_model": "numpy", "_nrt": False}
+
 int64 = cast(Callable[[int], int], np.int64)
 """Makes a constant or a narrow field 64 bits wide, so that numba compiles one version of what takes it."""
 
@@ -33,17 +36,18 @@ def kernel(function: FunctionT) -> FunctionT:
     """A compiled function that Python calls, cached on disk wherever numba can write."""
     # numba watches only the function's own file, and would serve stale code after a change in one it calls.
     function.__qualname__ += f"_{_source_digest()}"
-    return compiled(nogil=True, error_model="numpy")(function)
+    return compiled(nogil=True, **_OPTIONS)(function)
 
 
 def part(function: FunctionT) -> FunctionT:
     """A compiled function that only kernels call."""
     options = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "forceinline": True}
-    return numba.njit(function, error_model="numpy", **options)  # type: ignore[call-overload]
+    return numba.njit(function, **_OPTIONS, **options)  # type: ignore[call-overload]
 
 
 def frozen(values: ArrayLike, dtype: DTypeLike) -> np.ndarray:
     """The values in the one form that kernels are compiled for, whether or not Arrow owns the memory."""
-    view = np.require(values, dtype, ["C", "A"]).view()
-    view.flags.writeable = False
+    array = np.ascontiguousarray(values, dtype)
+    view = array.view() if array.flags.aligned else array.copy()
+    view.setflags(write=False)
     return view

@@ -1,14 +1,16 @@
 """Gathering the rows that one task reads into chunks of bounded size, each sorted by device and time."""
 
-import hashlib
 from collections import Counter
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from datetime import date
+from functools import cache
 
 import numpy as np
 import pyarrow as pa
 
+from ...common.arrays import filled
+from ...common.devices import device_digest
 from .compiled import frozen
 from .extras import extras_of
 from .layout import EXTRAS, ROW_REASONS, SAMPLE
@@ -19,11 +21,9 @@ from .screening import FORGOTTEN, NAMELESS, NO_TIME, UNWANTED, Columns, screen
 CHUNK_ROWS = 1_000_000
 # A writer that cuts its output by size cuts through trips. Smaller files tend to end where the driving does.
 CUT_FILE_ROWS = 50_000
-
-
-def device_digest(device_id: str) -> str:
-    """How a forgotten device is recognised without keeping its identifier."""
-    return hashlib.sha256(device_id.encode()).hexdigest()
+_SCREENED_ROWS = 32_768
+_TYPES = (np.int32, np.int64, *[np.float64] * 7, np.int8)
+_ABSENT = np.empty(0)
 
 
 @dataclass(frozen=True)
@@ -89,7 +89,7 @@ class Intake:
 
     def __init__(self, recipe: Recipe, admission: Admission, chunk_rows: int = CHUNK_ROWS) -> None:
         self._recipe, self._rules, self._admission = recipe, recipe.rules, admission
-        self._chunk_rows = chunk_rows
+        self._chunk_rows, self._valid_times = chunk_rows, cache(recipe.valid_times)
         # Memory is claimed only when first written to, so small loads do not pay for these.
         self._samples = np.empty(2 * chunk_rows, dtype=SAMPLE)
         self._spare = np.empty(2 * chunk_rows, dtype=SAMPLE)
@@ -106,7 +106,7 @@ class Intake:
 
         A file is cut at the same rows whatever was read before it, so its counts never depend on the load.
         """
-        valid_times = self._recipe.valid_times(today)
+        valid_times = self._valid_times(today)
         origin, start = self._open(file), self._filled
         for batch in batches:
             while len(batch):
@@ -137,17 +137,18 @@ class Intake:
     def _screen(self, batch: pa.RecordBatch, origin: Origin, valid_times: tuple[int, int, int]) -> None:
         names = [*batch.column("device_id").dictionary.to_pylist(), None]
         codes = np.fromiter(map(self._codes.__getitem__, names), dtype=np.int32, count=len(names))
-        free = slice(self._filled, None)
-        self._filled += screen(
-            _columns(batch, self._recipe.timezone),
-            codes,
-            valid_times,
-            len(self._origins) - 1,
-            self._rules,
-            self._samples[free],
-            self._devices[free],
-            origin.faults,
-        )
+        for columns in _columns(batch, self._recipe.timezone):
+            free = slice(self._filled, None)
+            self._filled += screen(
+                columns,
+                codes,
+                valid_times,
+                len(self._origins) - 1,
+                self._rules,
+                self._samples[free],
+                self._devices[free],
+                origin.faults,
+            )
         origin.rows += len(batch)
 
     def _sorted_chunk(self) -> Chunk:
@@ -169,20 +170,12 @@ class Intake:
         return Chunk(samples, bounds, pa.array(names, pa.string()), self._origins, runs)
 
 
-def _columns(batch: pa.RecordBatch, timezone: str) -> Columns:
-    present = batch.schema.names
-
-    def numbers(name: str) -> np.ndarray:
-        dtype = np.int8 if name == "road_type" else np.float64
-        return frozen(batch.column(name).to_numpy(zero_copy_only=False) if name in present else [], dtype)
-
-    def whole(values: pa.Array, missing: int, dtype: type) -> np.ndarray:
-        return frozen((values.fill_null(missing) if values.null_count else values).to_numpy(), dtype)
-
-    device = batch.column("device_id")
-    return Columns(
-        whole(device.indices.cast(pa.int32()), len(device.dictionary), np.int32),
-        whole(batch.column("ts"), NO_TIME, np.int64),
-        **{name: numbers(name) for name in Columns._fields[2:-1]},
-        extras=frozen(extras_of(batch, timezone), EXTRAS),
-    )
+def _columns(batch: pa.RecordBatch, timezone: str) -> Iterator[Columns]:
+    """The batch in the kernel's types, widened so few rows at a time that they stay in the cache."""
+    given = dict(zip(batch.schema.names, batch.columns, strict=True))
+    device, extras = given["device_id"], frozen(extras_of(batch, timezone), EXTRAS)
+    columns = [filled(device.indices, len(device.dictionary)), filled(given["ts"], NO_TIME)]
+    columns += [given[name].to_numpy(False) if name in given else _ABSENT for name in Columns._fields[2:-1]]
+    for rows in (slice(start, start + _SCREENED_ROWS) for start in range(0, len(batch), _SCREENED_ROWS)):
+        typed = (frozen(values[rows], dtype) for values, dtype in zip(columns, _TYPES, strict=True))
+        yield Columns(*typed, extras[rows] if len(extras) > 1 else extras)  # type: ignore[call-arg]

@@ -1,17 +1,20 @@
 """The one way from sorted samples to sums, which every route takes."""
 
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
 from .extras import limit_codes
-from .hearings import BEGINS, STRETCH, Hearings, find_hearings, hear
+from .hearings import BEGINS, START, STOP, STRETCH, Hearings, find_hearings, hear
 from .layout import DEGREE, ENDS, FULL_TURN, NO_FIX, NO_HEADING, SUMS, TICK, UNKNOWN_LIMIT, US_PER_MS
 from .rules import Recipe, Rules
 from .spans import find_spans
 from .ticks import TALLY_SHAPE
 from .trips import sum_trips
 
+# The ticks of about so many samples stay in the processor's cache from one step to the next.
+_PORTION_ROWS = 100_000
 _RAW_TICK = np.dtype((np.void, TICK.itemsize))
 
 
@@ -39,24 +42,39 @@ def sum_groups(
 
     Neighbouring groups of one device are in order of time, and trips run on from one to the next.
     """
-    rules, hearings = recipe.rules, find_hearings(samples, groups, devices, days, recipe)
-    sums = np.zeros((len(groups), len(SUMS)), dtype=np.int64)
+    sums, spans, span_groups = np.zeros((len(groups), len(SUMS)), dtype=np.int64), [], []
+    bounds, rows = run_bounds(devices), np.cumsum(groups[:, STOP] - groups[:, START])
+    for start, stop in pairwise(bounds[run_bounds(rows[bounds[1:] - 1] // _PORTION_ROWS)]):
+        own = slice(start, stop)
+        hearings = find_hearings(samples, groups[own], devices[own], days[own], recipe)
+        found, owners = _sum_hearings(samples, hearings, recipe, sums[own])
+        spans.append(found)
+        span_groups.append(start + owners)
+    return Summed(sums, np.concatenate(spans), np.concatenate(span_groups))
+
+
+def _sum_hearings(
+    samples: np.ndarray, hearings: Hearings, recipe: Recipe, sums: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Add to the sums, and return the spans with their groups."""
+    rules = recipe.rules
     ticks, firsts = _clean_ticks(samples, hearings, rules, sums)
     is_stretch = np.append(hearings.parts[hearings.bounds[:-1], BEGINS] == STRETCH, True)
     stretches = np.unique(firsts[is_stretch])
     if recipe.road_map and len(ticks):
         _match_roads(ticks, stretches, recipe)
     sum_trips(ticks, stretches, np.setdiff1d(firsts, stretches), rules, recipe.clock, sums)
-    spans, span_groups = np.zeros(len(ticks), dtype=ENDS), np.empty(len(ticks), dtype=np.int64)
+    spans, span_groups = np.empty(len(ticks), dtype=ENDS), np.empty(len(ticks), dtype=np.int64)
     found = find_spans(ticks, stretches, rules, spans, span_groups)
-    return Summed(sums, spans[:found].copy(), span_groups[:found].copy())
+    return spans[:found].copy(), span_groups[:found].copy()
 
 
 def _clean_ticks(
     samples: np.ndarray, hearings: Hearings, rules: Rules, sums: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """The ticks, and where those of each hearing begin and the last end."""
-    ticks, counts = np.empty(len(samples), dtype=TICK), np.empty(len(hearings.bounds) - 1, dtype=np.int64)
+    rows = int((hearings.parts[:, STOP] - hearings.parts[:, START]).sum())
+    ticks, counts = np.empty(rows, dtype=TICK), np.empty(len(hearings.bounds) - 1, dtype=np.int64)
     hear(samples, hearings, rules, np.empty(TALLY_SHAPE, dtype=np.int64), ticks, counts, sums)
     doubted, stops = np.flatnonzero(counts < 0), np.cumsum(counts.clip(0))
     ticks = ticks[: stops[-1]]

@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from datetime import date
+from functools import cached_property
 from typing import Any, NamedTuple
 
 from ..definitions import Definitions
@@ -98,7 +99,7 @@ class Recipe:
     timezone: str = "UTC"
     road_map: Callable[[], Any] | None = None
 
-    @property
+    @cached_property
     def rules(self) -> Rules:
         return rules_of(self.definitions)
 

@@ -180,7 +180,8 @@ def _set_fix(sample: Record, lat: float, lon: float, poor: bool) -> int:
 def _heading(degrees: float) -> tuple[int, bool]:
     """The reading, and whether it was there but unusable."""
     if -180 <= degrees <= 360 and degrees != -1:
-        return nearest(degrees * (FULL_TURN // 360)) % FULL_TURN, False
+        turn = nearest(degrees * (FULL_TURN // 360))
+        return turn + FULL_TURN * (turn < 0) - FULL_TURN * (turn >= FULL_TURN), False
     return NO_HEADING, not math.isnan(degrees)
 
 

@@ -46,6 +46,7 @@ def _state(tick: Record) -> int:
 @part
 def _set_ends(ticks: np.ndarray, span: Record) -> None:
     span.first_lat = span.last_lat = span.first_odometer = span.last_odometer = ABSENT
+    span.first_lon = span.last_lon = span.before_fix = span.before_odometer = 0
     driven = fixes = flags = until_fix = until_odometer = 0
     for at in range(len(ticks)):
         tick = ticks[at]

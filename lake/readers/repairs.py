@@ -5,6 +5,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from ...common import DataError
+from ...common.arrays import filled
 from .clocks import fingerprints
 from .request import Chunk, Notes
 from .values.times import SECOND, Times, lost_digits, parse_times
@@ -39,17 +40,17 @@ def check_resolution(batch: pa.RecordBatch, times: Times, chunk: Chunk) -> None:
 
 def _is_rounded(micros: pa.Array) -> bool:
     parts = (micros[:_FEW_ROWS], micros)  # the first few nearly always settle it
-    return not any((part.fill_null(0).to_numpy() % _ROUNDED_TO).any() for part in parts)
+    return not any((filled(part, 0) % _ROUNDED_TO).any() for part in parts)
 
 
 def in_degrees(batch: pa.RecordBatch, notes: Notes) -> pa.RecordBatch:
     """Converts the devices whose positions are mostly too large for degrees, and fit NMEA's form."""
     if "lat" not in batch.schema.names:
         return batch
-    ends = [end or 0 for name in ("lat", "lon") for end in pc.min_max(batch[name]).as_py().values()]
-    if max(map(abs, ends)) <= 360:
+    places = [batch[name].to_numpy(zero_copy_only=False) for name in ("lat", "lon")]
+    if all(np.fmin.reduce(each, initial=0) >= -360 and np.fmax.reduce(each, initial=0) <= 360 for each in places):
         return batch
-    given = np.stack([batch[name].to_numpy(zero_copy_only=False) for name in ("lat", "lon")]).astype(float)
+    given = np.stack(places).astype(float)
     with np.errstate(invalid="ignore"):
         degrees, minutes = np.divmod(np.abs(given), 100)
     fits = (minutes < 60).all(axis=0) & (degrees[0] < 90) & (degrees[1] < 180)
@@ -111,4 +112,4 @@ def _only(batch: pa.RecordBatch, kept: set[str]) -> pa.RecordBatch:
 
 
 def _devices(batch: pa.RecordBatch) -> np.ndarray:
-    return batch["device_id"].indices.fill_null(len(batch["device_id"].dictionary)).to_numpy()
+    return filled(batch["device_id"].indices, len(batch["device_id"].dictionary))

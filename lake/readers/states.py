@@ -1,8 +1,11 @@
 """The columns of a sample that hold words or flags: ignition, validity, phone use, mode and road type."""
 
+import numpy as np
+import pandas as pd
 import pyarrow as pa
 
 from ...common import DataError, listing
+from ...common.arrays import filled
 from .request import Chunk, Notes
 from .sources import SampleSource
 from .values.text import parse_labels
@@ -65,15 +68,15 @@ def _word(label: str) -> str:
 def road_codes(chunk: Chunk, source: SampleSource) -> pa.Array:
     header = chunk.headers["road_type"]
     labels = parse_labels(chunk.columns["road_type"], header, chunk.style)
-    known = {"": "unknown", **ROAD_LABELS, **{fold(label): kind for label, kind in source.road_types.items()}}
-    kinds = [
-        source.road_types.get(label) or known.get(fold(label)) for label in labels.dictionary.to_pylist()
-    ]
-    codes = pa.array([kind and ROAD_CODES[kind] for kind in kinds], pa.int8()).take(labels.indices)
-    if codes.null_count > labels.null_count:
-        strange = labels.filter(codes.is_null()).dictionary_decode().drop_null().unique().to_pylist()
+    own = {fold(label): kind for label, kind in source.road_types.items()}
+    known = {"": "unknown", **ROAD_LABELS, **own}
+    words = labels.dictionary.to_pylist()
+    kinds = [source.road_types.get(word) or known.get(fold(word)) for word in words]
+    places = filled(labels.indices, len(words))
+    if not all(kinds) and (strange := [words[at] for at in pd.unique(places) if at < len(words) and not kinds[at]]):
         raise DataError(
             f"{chunk.style.origin}: column '{header}' has road types that are not known: {listing(strange)}. "
             "Say under samples.road_types whether each is urban, other, motorway, abroad or unknown."
         )
-    return codes.fill_null(0)
+    codes = np.array([ROAD_CODES[kind or "unknown"] for kind in (*kinds, None)], np.int8)
+    return pa.array(codes.take(places))

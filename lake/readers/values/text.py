@@ -4,6 +4,7 @@ import re
 import unicodedata
 from collections.abc import Sequence
 from decimal import Decimal
+from functools import lru_cache
 
 import pyarrow as pa
 import pyarrow.compute as pc
@@ -14,6 +15,7 @@ from .style import Style
 _BLANKS = " \t\r\n\0\xa0\u2007\u2009\u202f\u3000\u200b\ufeff"
 _UNTIDY = r"""[^ -~]|^=".*"$|^'[0-9]+$|^-?[0-9]+\.0$|^[0-9](\.[0-9]+)?[eE]\+[0-9]+$|^[0-9],[0-9]+E\+[0-9]+$"""
 _EXACT_DIGITS = 11  # a spreadsheet shows longer numbers rounded, and saves what it shows
+_LABELS, _FEW_LABELS = pa.dictionary(pa.int32(), pa.string()), 1024
 
 
 def is_text(values: pa.Array) -> bool:
@@ -46,6 +48,8 @@ def parse_labels(values: pa.Array, column: str, style: Style) -> pa.DictionaryAr
         if values.type == pa.null() or pa.types.is_nested(values.type):
             values = as_strings(values, column, style)
         values = values.dictionary_encode()
+    if _are_tidy(values, style):
+        return values
     labels = trimmed(_spelled(values.dictionary, column, style), style.missing_text)
     untidy = pc.match_substring_regex(labels, _UNTIDY).fill_null(False)
     if untidy.true_count:
@@ -56,6 +60,22 @@ def parse_labels(values: pa.Array, column: str, style: Style) -> pa.DictionaryAr
         indices = pc.if_else(labels.is_valid().take(indices), indices, pa.scalar(None, pa.int32()))
         labels = labels.fill_null("")
     return pa.DictionaryArray.from_arrays(indices, labels, safe=False)
+
+
+def _are_tidy(values: pa.DictionaryArray, style: Style) -> bool:
+    """A short cut for small files, which would spend most of their time on compiling Arrow's patterns."""
+    if values.type != _LABELS or len(values.dictionary) > _FEW_LABELS:
+        return False
+    try:
+        labels = values.dictionary.to_pylist()
+    except UnicodeDecodeError:
+        return False
+    return all(map(_is_tidy, labels)) and set(style.missing_text).isdisjoint(labels)
+
+
+@lru_cache(maxsize=16 * _FEW_LABELS)
+def _is_tidy(label: str | None) -> bool:
+    return label is not None and label == label.strip(_BLANKS) and not re.search(_UNTIDY, label)
 
 
 def _spelled(values: pa.Array, column: str, style: Style) -> pa.Array:
