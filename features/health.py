@@ -84,9 +84,10 @@ def problems_of(days: "pd.DataFrame | DataFrame") -> pd.DataFrame:
         names = sql.array(*(sql.when(each.holds(sql.col), each.name) for each in PROBLEMS))
         problem = sql.explode(sql.array_compact(names)).alias("problem")
         return days.select("device_id", "day", problem).toArrow().to_pandas()
-    keys = days[["device_id", "day"]]
-    found = [keys[each.holds(days.__getitem__)].assign(problem=each.name) for each in PROBLEMS]
-    return pd.concat(found, ignore_index=True)
+    held = [each.holds(lambda name: days[name].to_numpy(float, na_value=np.nan)) for each in PROBLEMS]
+    problems, rows = np.nonzero(held)
+    names = np.array([each.name for each in PROBLEMS], object)
+    return days[["device_id", "day"]].take(rows).assign(problem=names[problems]).reset_index(drop=True)
 
 
 def health_of(problems: pd.DataFrame) -> pd.Series:

@@ -9,7 +9,6 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from . import layout
-from .intake import CHUNK_ROWS
 from .kernel import Summed, run_bounds, sum_groups
 from .layout import ENDS, SUMS
 from .messages import CONTESTED, DAY_SUMS, EXTENTS, NOTE, PACKED, RESULTS, WEEK, rows_of
@@ -19,9 +18,12 @@ from .rules import Recipe
 from .units import unit_evidence
 from .unseen import join_spans
 
+# Memory for more would be claimed from the system each time, and not used again.
+_UNPACKED_ROWS = 300_000
+
 
 def assemble(
-    pieces: Iterable[pa.RecordBatch], recipe: Recipe, chunk_rows: int = CHUNK_ROWS
+    pieces: Iterable[pa.RecordBatch], recipe: Recipe, chunk_rows: int = _UNPACKED_ROWS
 ) -> Iterator[pa.RecordBatch]:
     """Results from pieces that come sorted by `PIECE_ORDER`."""
     waiting: list[pa.RecordBatch] = []

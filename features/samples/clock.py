@@ -32,9 +32,9 @@ class Clock(NamedTuple):
 @cache
 def local_clock(timezone: str) -> Clock:
     zone = ZoneInfo(timezone)
-    days = np.arange(FIRST_DAY - MARGIN_DAYS, LAST_DAY + MARGIN_DAYS)
-    start = datetime(1970, 1, 1, tzinfo=zone)
-    midnights = np.array([int((start + timedelta(day)).timestamp()) for day in days.tolist()])
+    on_the_clock = np.arange(FIRST_DAY - MARGIN_DAYS, LAST_DAY + MARGIN_DAYS) * (DAY // SECOND)
+    leads = map(timedelta.total_seconds, map(zone.utcoffset, on_the_clock.astype("M8[s]").tolist()))  # type: ignore[arg-type]
+    midnights = on_the_clock - np.fromiter(leads, np.int64, len(on_the_clock))
 
     def offset_s(second: int) -> int:
         return int((datetime.fromtimestamp(second, zone).utcoffset() or timedelta()).total_seconds())

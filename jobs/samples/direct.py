@@ -3,7 +3,9 @@
 import warnings
 from collections import Counter
 from collections.abc import Callable, Iterable, Mapping
+from contextlib import closing
 from dataclasses import dataclass, replace
+from functools import partial
 from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -13,8 +15,10 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from ...common import DataError
-from ...features.samples.frames import local_device_days, local_results, whole_device_days
-from ...features.samples.messages import NOTE
+from ...features.samples.frames import day_sums, local_device_days, local_results, whole_device_days
+from ...features.samples.messages import NOTE, RESULTS
+from ...lake.buckets import Bucket, Output, Result, conform
+from ...lake.buckets.local import LocalEngine
 from ...lake.readers.files import SourceFile
 from ...lake.readers.frames import select_samples
 from ...lake.settings import parse_settings
@@ -22,13 +26,15 @@ from ...lake.spark import start_spark
 from ..settings import Settings
 from .inputs import as_input, find_samples, recipe_for, today
 from .load_checks import Findings, after_rollover, shows_rollover, totals
-from .on_cores import results_on_cores
+from .passes import Passes
+from .redo import SUMS, settled_sums
 from .tasks import Reading
 
 if TYPE_CHECKING:
     from pyspark.sql import DataFrame, SparkSession
 
 Paths = str | PathLike | Iterable[str | PathLike]
+Digest = Callable[[pa.Table], pa.Table]
 IN_MEMORY = SourceFile("The DataFrame", 0, 0)
 
 
@@ -101,40 +107,61 @@ def _as_arrow(samples: pd.DataFrame | pa.Table) -> pa.Table:
         raise DataError(f"The DataFrame needs distinct column names and one type a column: {error}") from None
 
 
-def in_process(reading: Reading, samples: list[SourceFile] | pa.Table) -> Days:
-    """The same pieces and kernel as on Spark, with a sort in place of the shuffle."""
+def _as_they_are(days: pa.Table) -> pa.Table:
+    return days
+
+
+def in_process(reading: Reading, samples: list[SourceFile] | pa.Table, digest: Digest = _as_they_are) -> Days:
+    """The same pieces and kernel as on Spark, with a sort in place of the shuffle.
+
+    Of files, only what `digest` makes of the days of some whole devices at a time is kept in memory.
+    """
     inputs = [as_input(file, today()) for file in (samples if isinstance(samples, list) else [IN_MEMORY])]
+    finish = partial(_digested, digest=digest)
 
     def attempt(reading: Reading) -> tuple[Findings, Callable[[], pa.Table]]:
         if isinstance(samples, list):
-            results = pa.concat_tables(results_on_cores(reading, inputs))
-        else:
-            pieces = reading.frame_pieces(samples.to_batches(reading.chunk_rows), inputs[0])
-            results = local_results(pieces, reading.recipe)
+            passes = Passes(start_spark, reading, engine)
+            first = passes.over_files(inputs)
+            return first.findings, lambda: collected(passes.settle(first, inputs, finish))
+        pieces = reading.frame_pieces(samples.to_batches(reading.chunk_rows), inputs[0])
+        results = local_results(pieces, reading.recipe)
         notes = results.filter(pc.field("kind") == NOTE)["note"].to_pylist()
-        return Findings(notes, inputs), lambda: local_device_days(results)
+        return Findings(notes, inputs), lambda: digest(local_device_days(results))
 
-    return _checked(reading, attempt)
+    def collected(output: Output) -> pa.Table:
+        schema = digest(local_device_days(RESULTS.empty_table())).schema
+        return conform(engine.collect(output["rows"]), schema).sort_by("device_id")
+
+    with closing(LocalEngine()) as engine:
+        return _checked(reading, attempt)
+
+
+def _digested(bucket: Bucket, digest: Digest) -> Result:
+    return {"rows": digest(local_device_days(settled_sums(bucket)))}, {}
 
 
 def on_spark(reading: Reading, samples: "list[SourceFile] | DataFrame", spark: "SparkSession") -> Days:
-    from .passes import Passes
+    from ...lake.buckets.on_spark import SparkEngine
 
     inputs = [as_input(file, today()) for file in (samples if isinstance(samples, list) else [IN_MEMORY])]
-    opened: list[Passes] = []
 
     def attempt(reading: Reading) -> tuple[Findings, Callable[[], "DataFrame"]]:
-        opened.append(passes := Passes(spark, reading))
+        passes = Passes(spark, reading, engine)
         first = (
             passes.over_files(inputs) if isinstance(samples, list) else passes.over_rows(samples, inputs[0])
         )
-        return first.findings, lambda: whole_device_days(_checkpoint(passes.settle(first, inputs).sums))
 
-    try:
+        def finish() -> "DataFrame":
+            sums = first.results
+            if first.findings.contested_days:
+                sums = engine.frame(passes.settle(first, inputs)["sums"], SUMS)
+            return whole_device_days(_checkpoint(day_sums(sums)))
+
+        return first.findings, finish
+
+    with closing(SparkEngine(spark)) as engine:
         return _checked(reading, attempt)
-    finally:
-        for passes in opened:
-            passes.close()
 
 
 def _checkpoint(sums: "DataFrame") -> "DataFrame":

@@ -2,13 +2,16 @@
 
 from collections import Counter
 from pathlib import Path
+from typing import TYPE_CHECKING
 
+import numpy as np
 import pandas as pd
 import pyarrow as pa
 
 from ...common import DataError, SettingsError, listing
 from ...features.dictionary import HEATMAP_COLUMNS, SLOTS, STREAM_FAULTS
 from ...features.health import PROBLEMS, SOUND, health_of, problems_of
+from ...features.samples.kernel import run_bounds
 from ...features.samples.layout import STORED_COLUMNS
 from ...lake.csv import write_csv
 from ...lake.readers.files import SourceFile, list_files
@@ -21,10 +24,14 @@ from .direct import Days, in_process, on_spark, reading_for
 from .inputs import find_samples
 from .load_checks import quality_lines
 
+if TYPE_CHECKING:
+    from pyspark.sql import DataFrame
+
 # Up to this size the driver has finished by the time that a cluster would have caught up.
 IN_PROCESS_BYTES = 512 * 2**20
 DECIMALS = 6
 _EVENT_BASES = {"accel": "style_km", "brake": "style_km", "lateral": "lateral_km", "corner": "lateral_km"}
+_COLUMNS = ["device_id", *STORED_COLUMNS, "days", "first_day", "last_day"]
 _FIRST_COLUMNS = [
     *("device_id", "trips", "distance_km", "drive_hours"),
     *(f"km_{name}" for name in (*SLOTS, "weekend")),
@@ -66,7 +73,7 @@ def _days(settings: Settings, out: Path) -> Days:
         return on_spark(reading, find_samples(reading.source, spark), spark)
     files = _without(out, list_files(reading.source.path))
     if is_alone(settings.spark) or sum(file.size for file in files) <= IN_PROCESS_BYTES:
-        return in_process(reading, files)
+        return in_process(reading, files, _summed_here)
     return on_spark(reading, files, start_spark(settings.spark, delta=False))
 
 
@@ -82,20 +89,39 @@ def _without(out: Path, files: list[SourceFile]) -> list[SourceFile]:
 
 def _per_device(days: Days) -> pd.DataFrame:
     """The sums of each device, null where no day knows them, and its health."""
-    if isinstance(days.rows, pa.Table):
-        sums = [(name, "sum") for name in STORED_COLUMNS]
-        spans = [("day", "count"), ("day", "min"), ("day", "max")]
-        table = days.rows.group_by("device_id", use_threads=False).aggregate([*sums, *spans])
-        problems = problems_of(days.rows.to_pandas())
-    else:
-        from pyspark.sql.functions import expr
+    table = days.rows if isinstance(days.rows, pa.Table) else _summed_on_spark(days.rows)
+    return table.sort_by("device_id").to_pandas().copy()
 
-        figures = [*(f"sum({name})" for name in STORED_COLUMNS), "count(*)", "min(day)", "max(day)"]
-        table = days.rows.groupBy("device_id").agg(*map(expr, figures)).toArrow()
-        problems = problems_of(days.rows)
-    table = table.rename_columns(["device_id", *STORED_COLUMNS, "days", "first_day", "last_day"])
-    devices = table.sort_by("device_id").to_pandas().copy()
-    return devices.assign(health=devices["device_id"].map(health_of(problems)).fillna(SOUND))
+
+def _summed_here(days: pa.Table) -> pa.Table:
+    """The days come sorted by device."""
+    devices = days["device_id"].combine_chunks().dictionary_encode()
+    bounds = run_bounds(devices.indices.to_numpy()) if len(days) else np.zeros(1, int)
+    firsts = bounds[:-1]
+
+    def total(values: pa.ChunkedArray) -> pa.Array:
+        if not values.null_count:
+            return pa.array(np.add.reduceat(values.to_numpy(), firsts))
+        known = np.logical_or.reduceat(values.is_valid().to_numpy(), firsts)
+        return pa.array(np.add.reduceat(values.fill_null(0).to_numpy(), firsts), mask=~known)
+
+    spans = [np.diff(bounds), days["day"].take(firsts), days["day"].take(bounds[1:] - 1)]
+    table = pa.table([devices.dictionary, *(total(days[name]) for name in STORED_COLUMNS), *spans], _COLUMNS)
+    return _with_health(table, problems_of(days.to_pandas()))
+
+
+def _summed_on_spark(days: "DataFrame") -> pa.Table:
+    from pyspark.sql.functions import expr
+
+    figures = [*(f"sum({name})" for name in STORED_COLUMNS), "count(*)", "min(day)", "max(day)"]
+    table = days.groupBy("device_id").agg(*map(expr, figures)).toArrow()
+    return _with_health(table.rename_columns(_COLUMNS), problems_of(days))
+
+
+def _with_health(devices: pa.Table, problems: pd.DataFrame) -> pa.Table:
+    health = health_of(problems).to_dict()
+    found = [health.get(name, SOUND) for name in devices["device_id"].to_pylist()]
+    return devices.append_column("health", pa.array(found, pa.string()))
 
 
 def _health_lines(devices: pd.DataFrame) -> list[str]:

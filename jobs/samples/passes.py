@@ -12,12 +12,13 @@ from ...features.samples.frames import results_of
 from ...features.samples.layout import SUMS as SUMMED
 from ...lake.buckets import Engine, Output, Rows
 from ...lake.buckets.local import LocalEngine
+from ...lake.buckets.parcels import Work
 from ...lake.readers.frames import numbered_union
 from ...lake.spark.tasks import default_tasks, one_task_each
 from .inputs import share_out
 from .load_checks import Findings
 from .on_cores import results_on_cores
-from .redo import SUMS, find_needs, settle
+from .redo import find_needs, settle
 from .tasks import Input, Reading
 
 if TYPE_CHECKING:
@@ -34,15 +35,8 @@ class Pass:
     """How many results there are: about two for each device-day."""
 
 
-@dataclass(frozen=True)
-class Revision:
-    """Finished sums."""
-
-    sums: "DataFrame"
-
-
 class Passes:
-    """Runs passes and keeps their results with the engine, by default Spark's, until it is closed.
+    """Runs passes and keeps their results with the engine until it is closed.
 
     `spark` may be a function that starts a session. `rows_of` gives the rows of an input that is no file,
     but a part of a table.
@@ -52,7 +46,7 @@ class Passes:
         self,
         spark: "SparkSession | Callable[[], SparkSession]",
         reading: Reading,
-        engine: Engine | None = None,
+        engine: Engine,
         rows_of: "Callable[[Input], DataFrame] | None" = None,
         cores: int | None = None,
     ) -> None:
@@ -62,10 +56,6 @@ class Passes:
             reading,
             rows_of,
         )
-        if engine is None:
-            from ...lake.buckets.on_spark import SparkEngine
-
-            engine = SparkEngine(self._spark())
         self._engine, self.close = engine, engine.close
 
     def over_files(self, inputs: Sequence[Input]) -> Pass:
@@ -85,20 +75,14 @@ class Passes:
         results = self._over(needed, replace(self.reading, admission=admission)).results if needed else None
         return results, len(needed)
 
-    def settle(self, first: Pass, inputs: Sequence[Input]) -> Revision:
-        """The sums of a pass on Spark that stands alone, with the contested days summed again."""
-        from ...features.samples.frames import day_sums
-        from ...lake.buckets.on_spark import SparkEngine
-
-        engine = self._engine
-        assert isinstance(engine, SparkEngine)
-        if not first.findings.contested_days:
-            return Revision(day_sums(first.results))
+    def settle(self, first: Pass, inputs: Sequence[Input], finish: Work = settle) -> Output:
+        """What `finish` makes of each bucket of a pass that stands alone, once contested days are redone."""
+        engine, second, redone = self._engine, None, None
         engine.plan(first.size / 2, len(SUMMED))
-        needs = engine.each(partial(find_needs, recipe=self.reading.recipe), first=first.results)
-        second, _ = self.again(needs, inputs, lambda files: [])
-        settled = engine.each(settle, first=first.results, second=second, redone=needs["redone"])
-        return Revision(day_sums(engine.frame(settled["sums"], SUMS)))
+        if first.findings.contested_days:
+            needs = engine.each(partial(find_needs, recipe=self.reading.recipe), first=first.results)
+            (second, _), redone = self.again(needs, inputs, lambda files: []), needs["redone"]
+        return engine.each(finish, first=first.results, second=second, redone=redone)
 
     def _over(self, inputs: Sequence[Input], reading: Reading) -> Pass:
         engine = self._engine

@@ -41,8 +41,12 @@ class Reading:
     with_extents: bool = False
     chunk_rows: int = CHUNK_ROWS
 
-    def file_pieces(self, share: Share) -> Iterator[pa.RecordBatch]:
-        intake, notes = Intake(self.recipe, self.admission, self.chunk_rows), []
+    def intake(self) -> Intake:
+        return Intake(self.recipe, self.admission, self.chunk_rows)
+
+    def file_pieces(self, share: Share, intake: Intake | None = None) -> Iterator[pa.RecordBatch]:
+        """An intake that has finished another share saves claiming its memory anew."""
+        intake, notes = intake or self.intake(), []
         for item, part in share:
             remarks: Counter[str] = Counter()
             batches = read_samples(item.file, self.source, self.recipe.timezone, part, remarks)
@@ -57,7 +61,7 @@ class Reading:
 
     def frame_pieces(self, rows: Batches, item: Input) -> Iterator[pa.RecordBatch]:
         """The same for the rows of a table or DataFrame."""
-        intake, zone = Intake(self.recipe, self.admission, self.chunk_rows), self.recipe.timezone
+        intake, zone = self.intake(), self.recipe.timezone
         remarks: Counter[str] = Counter()
         batches = (
             normalise_samples(batch, self.source, zone, item.file.path, remarks) for batch in _large(rows)

@@ -33,7 +33,7 @@ from .repairs import check_resolution, in_degrees, on_own_clocks
 from .request import Chunk, Notes, Request, chunk_of
 from .sources import SampleSource
 from .states import STATES, road_codes, state
-from .values.text import parse_labels
+from .values.text import parse_labels, without_unused
 from .values.times import DAY, Times, parse_dates, parse_times
 from .vocabulary import MOTION, SAMPLE_NAMES, UNITS, fold
 
@@ -118,9 +118,8 @@ def _normalise(
     chunk: Chunk, source: SampleSource, timezone: str, notes: Notes
 ) -> tuple[pa.RecordBatch, pa.RecordBatch | None]:
     """The finished rows, and those near a clock change, whose `ts` is still the local clock's."""
-    device = parse_labels(
-        chunk.columns["device_id"], chunk.headers.get("device_id", "device_id"), chunk.style
-    )
+    names = without_unused(chunk.columns["device_id"])
+    device = parse_labels(names, chunk.headers.get("device_id", "device_id"), chunk.style)
     chunk.style.timezone = timezone
     times = _times(chunk, source, notes)
     utc, near = _utc(times, timezone)

@@ -7,7 +7,8 @@ import pyarrow.parquet as pq
 
 from ..request import Chunk, Request, flattened, one_array
 
-_BATCH_ROWS = 1 << 20
+# The memory of so small a batch is used again for the next, and much of it stays in the cache.
+_BATCH_ROWS = 1 << 17
 _BUFFER_BYTES = 1 << 20
 
 
@@ -33,13 +34,9 @@ def read_parquet(
     part: tuple[int, int] | None,
 ) -> Iterator[Chunk]:
     metadata = pq.read_metadata(handle)
-    leaves = [metadata.schema.column(at) for at in range(metadata.num_columns)]
-    leaves = [leaf for leaf in leaves if not leaf.max_repetition_level]
-    names = [leaf.path for leaf in leaves]
+    names, instants = _columns_of(metadata.schema)
     found = request.match([*names, *(name for name in constants if name not in names)], origin)
     headers = {ours: names[at] for ours, at in found.items() if at < len(names)}
-    # Spark and Hive write instants as INT96, which has no place to say that it is UTC.
-    instants = {leaf.path for leaf in leaves if leaf.physical_type == "INT96"}
     groups = range(*part) if part else range(metadata.num_row_groups)
     is_large = any(metadata.row_group(at).num_rows > _BATCH_ROWS for at in groups)
     file = pq.ParquetFile(
@@ -50,13 +47,21 @@ def read_parquet(
         pre_buffer=False,
         buffer_size=_BUFFER_BYTES if is_large else 0,
     )
-    style = request.style(origin)
+    style, is_nested = request.style(origin), any("." in name for name in headers.values())
     for table in _tables(file, groups, sorted(set(headers.values())), is_large):
-        table = flattened(table)
-        columns = {ours: one_array(table[theirs]) for ours, theirs in headers.items()}
+        table = flattened(table) if is_nested else table
+        theirs_by_name = dict(zip(table.schema.names, table.columns, strict=True))
+        columns = {ours: one_array(theirs_by_name[theirs]) for ours, theirs in headers.items()}
         for ours in (ours for ours, theirs in headers.items() if theirs in instants):
             columns[ours] = columns[ours].cast(pa.timestamp("us", "UTC"))
         yield Chunk(columns, dict(headers), style, names=names)
+
+
+def _columns_of(schema: pq.ParquetSchema) -> tuple[list[str], set[str]]:
+    """The columns of single values, and the instants among them."""
+    leaves = [leaf for leaf in map(schema.column, range(len(schema))) if not leaf.max_repetition_level]
+    # Spark and Hive write instants as INT96, which has no place to say that it is UTC.
+    return [leaf.path for leaf in leaves], {leaf.path for leaf in leaves if leaf.physical_type == "INT96"}
 
 
 def _tables(file: pq.ParquetFile, groups: range, columns: list[str], is_large: bool) -> Iterator[pa.Table]:
@@ -72,6 +77,6 @@ def _tables(file: pq.ParquetFile, groups: range, columns: list[str], is_large: b
         for at in groups:
             together.append(at)
             rows += file.metadata.row_group(at).num_rows
-            if rows >= _BATCH_ROWS // 16 or at == groups[-1]:
+            if rows >= _BATCH_ROWS // 2 or at == groups[-1]:
                 yield file.read_row_groups(together, columns, use_threads=False)
                 together, rows = [], 0

@@ -16,6 +16,7 @@ _BLANKS = " \t\r\n\0\xa0\u2007\u2009\u202f\u3000\u200b\ufeff"
 _UNTIDY = r"""[^ -~]|^=".*"$|^'[0-9]+$|^-?[0-9]+\.0$|^[0-9](\.[0-9]+)?[eE]\+[0-9]+$|^[0-9],[0-9]+E\+[0-9]+$"""
 _EXACT_DIGITS = 11  # a spreadsheet shows longer numbers rounded, and saves what it shows
 _LABELS, _FEW_LABELS = pa.dictionary(pa.int32(), pa.string()), 1024
+_ROWS_PER_LABEL = 100  # a label takes about as long as so many rows
 
 
 def is_text(values: pa.Array) -> bool:
@@ -60,6 +61,14 @@ def parse_labels(values: pa.Array, column: str, style: Style) -> pa.DictionaryAr
         indices = pc.if_else(labels.is_valid().take(indices), indices, pa.scalar(None, pa.int32()))
         labels = labels.fill_null("")
     return pa.DictionaryArray.from_arrays(indices, labels, safe=False)
+
+
+def without_unused(values: pa.Array) -> pa.Array:
+    """A writer may list a whole fleet in the dictionary of each small file, and each label costs time."""
+    if values.type != _LABELS or len(values.dictionary) * _ROWS_PER_LABEL < len(values) or values.null_count:
+        return values
+    used = values.indices.dictionary_encode()
+    return pa.DictionaryArray.from_arrays(used.indices, values.dictionary.take(used.dictionary), safe=False)
 
 
 def _are_tidy(values: pa.DictionaryArray, style: Style) -> bool:
