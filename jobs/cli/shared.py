@@ -1,10 +1,10 @@
 """What the commands have in common. Nothing heavy is imported until a command runs."""
 
-from datetime import datetime
 import gc
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
+from datetime import datetime
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 

@@ -1,33 +1,43 @@
 """A pass over sample files on this machine's cores, without a JVM.
 
 It has the two halves of the pass on Spark. The pieces wait between them in a nameless file, so memory holds
-a chunk for each core. The kernels and the decoders release the interpreter's lock, so threads will do.
+a chunk or a bucket for each core.
 """
 
 import math
-import sys
-import threading
+import mmap
 import zlib
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
-from contextlib import closing, contextmanager
-from functools import cache
+from contextlib import closing
 from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
 from joblib import cpu_count
 
+from ...common import is_uri
 from ...features.samples.frames import local_results
 from ...features.samples.kernel import run_bounds
 from ...features.samples.messages import PIECES
 from ...lake.buckets.local import Spool
+from ...lake.cores import Workers
 from ...lake.spark.tasks import TASKS_PER_CORE
 from .inputs import share_out
 from .tasks import Input, Reading, Share
 
 FILE_BYTES_PER_BUCKET = 64 * 2**20
-_TURN_S = 0.0002
+
+Places = list[tuple[int, int]]
+"""The start and size of parcels in the spool."""
+
+
+class _Pass(NamedTuple):
+    reading: Reading
+    shares: list[Share]
+    buckets: int
+    spool: Spool
 
 
 def results_on_cores(
@@ -40,41 +50,36 @@ def results_on_cores(
         yield local_results(reading.file_pieces(shares[0] if shares else []), reading.recipe)
         return
     buckets = max(len(shares), math.ceil(sum(item.file.size for item in inputs) / FILE_BYTES_PER_BUCKET))
-    spool, lock, stopped = Spool(), threading.Lock(), threading.Event()
-    intake_of = cache(lambda thread: reading.intake())
-
-    def deal(share: Share) -> None:
-        for pieces in reading.file_pieces(share, intake_of(threading.get_ident())):
-            if stopped.is_set():
-                return
-            for bucket, own in _by_bucket(pieces, buckets):
-                parcel = own.serialize()  # Packed samples shrink too little to be worth compressing.
-                with lock:
-                    spool.put(bucket, "", parcel)
-
-    def assemble(bucket: int) -> pa.Table:
-        with lock:
-            parcels = list(spool.get(bucket, ""))
-        return local_results((pa.ipc.read_record_batch(each, PIECES) for each in parcels), reading.recipe)
-
-    with closing(spool.file), _quick_turns(), ThreadPoolExecutor(cores) as pool:
-        try:
-            list(pool.map(deal, shares))
-            intake_of.cache_clear()
-            yield from pool.map(assemble, range(buckets))
-        finally:
-            stopped.set()
+    is_local = not any(is_uri(item.file.path) for item in inputs)
+    spool, places = Spool(), defaultdict[int, Places](list)
+    with closing(spool.file), Workers(_Pass(reading, shares, buckets, spool), cores, is_local) as workers:
+        for dealt in workers.map(_deal, range(len(shares))):
+            for bucket, own in dealt.items():
+                places[bucket] += own
+        yield from workers.map(_assemble, places.values())
 
 
-@contextmanager
-def _quick_turns() -> Iterator[None]:
-    """A thread that comes back from a kernel would otherwise wait 5 ms for one that runs Python."""
-    usual_s = sys.getswitchinterval()
-    sys.setswitchinterval(min(usual_s, _TURN_S))
-    try:
-        yield
-    finally:
-        sys.setswitchinterval(usual_s)
+def _deal(workers: Workers[_Pass], share: int) -> dict[int, Places]:
+    reading, shares, buckets, spool = workers.shared
+    workers.own.intake = getattr(workers.own, "intake", None) or reading.intake()
+    places = defaultdict[int, Places](list)
+    for pieces in reading.file_pieces(shares[share], workers.own.intake):
+        if workers.stopped:
+            break
+        for bucket, own in _by_bucket(pieces, buckets):
+            parcel = own.serialize()  # Packed samples shrink too little to be worth compressing.
+            with workers.lock:
+                spool.put(bucket, "", parcel)
+                spool.file.flush()
+                places[bucket] += spool.places.pop((bucket, ""))
+    return places
+
+
+def _assemble(workers: Workers[_Pass], places: Places) -> pa.Table:
+    workers.own.intake = None
+    spooled = pa.py_buffer(mmap.mmap(workers.shared.spool.file.fileno(), 0, access=mmap.ACCESS_READ))
+    pieces = (pa.ipc.read_record_batch(spooled.slice(*place), PIECES) for place in places)
+    return local_results(pieces, workers.shared.reading.recipe)
 
 
 def _by_bucket(pieces: pa.RecordBatch, buckets: int) -> Iterator[tuple[int, pa.RecordBatch]]:

@@ -11,7 +11,7 @@ from urllib.parse import quote, unquote
 
 import pyarrow as pa
 
-from ...features.samples.intake import device_digest
+from ...common.devices import device_digest
 
 STRUCK = "forgotten"
 # A shorter identifier cannot be told from a number or a word in running text.
