@@ -14,6 +14,7 @@ from pydantic import Field
 from ...common import Location, PlatformError, Section
 from .cluster import is_connect
 from .java import java_problem
+from .quick_start import QuickStart
 
 if TYPE_CHECKING:
     from pyspark.sql import SparkSession
@@ -28,7 +29,15 @@ SHIPPED_WITH_SPARK = (
     "org.apache.hadoop:*,org.apache.parquet:*,org.apache.logging.log4j:*,org.slf4j:*,"
     "com.fasterxml.jackson.core:*,org.roaringbitmap:*"
 )
+# Most of Spark's code runs only while a query is planned, so the optimising compiler waits 100 times as long
+# as by default, and takes up only what runs for every row.
+JAVA_OPTIONS = (
+    "-XX:+UseParallelGC",
+    *("-XX:Tier4InvocationThreshold=500000", "-XX:Tier4MinInvocationThreshold=60000"),
+    *("-XX:Tier4CompileThreshold=1500000", "-XX:Tier4BackEdgeThreshold=4000000"),
+)
 DELTA_FOR_SPARK = {"4.0": "4.0.1", "4.1": "4.4.1"}
+_PACKAGES = "spark.jars.packages"
 
 
 class SparkSettings(Section):
@@ -102,16 +111,36 @@ def start_spark(
     if problem := java_problem():
         raise PlatformError(problem)
 
-    config = _local_config(settings) | (_delta_config(settings) if delta else {})
-    config |= _metastore_config(metastore) if metastore else {}
     os.environ.setdefault("SPARK_LOCAL_IP", LOOPBACK)
     os.environ.setdefault("PYSPARK_PYTHON", sys.executable)
+    quick = QuickStart.find(None if settings.jars else delta_coordinates(), settings.config)
+    config = _local_config(settings) | (_delta_config(settings) if delta else {})
+    config |= _metastore_config(metastore) if metastore else {}
+    config = _quickened(config, quick, settings)
     log = log or Path(tempfile.mkdtemp(prefix="roadrate-"), "spark.log")
     try:
         with _output_to(log):
-            return SparkSession.builder.config(map={**config, **settings.config}).getOrCreate()
+            spark = SparkSession.builder.config(map={**config, **settings.config}).getOrCreate()
     except Exception as error:
         raise PlatformError(_start_failure(log)) from error
+    if quick:
+        quick.keep(spark, has_fetched=_PACKAGES in config and "spark.jars" not in settings.config)
+    return spark
+
+
+def _quickened(config: dict[str, str], quick: QuickStart | None, settings: SparkSettings) -> dict[str, str]:
+    """Executors on other machines have neither this Python nor the driver's class path."""
+    master = str(settings.config.get("spark.master", "local"))
+    is_local, options = master.partition("[")[0] == "local", [*JAVA_OPTIONS]
+    if is_local and Path(os.environ["PYSPARK_PYTHON"]).parent == Path(sys.executable).parent:
+        config = config | {"spark.python.daemon.module": f"{__package__}.daemon"}
+    if quick:
+        options += quick.java_options()
+        config = config | {"spark.driver.extraClassPath": os.pathsep.join(map(str, quick.class_path))}
+        if quick.delta_jars and is_local:
+            config = {key: value for key, value in config.items() if key != _PACKAGES}
+    escaped = (option.replace("\\", "\\\\").replace('"', '\\"') for option in options)
+    return config | {"spark.driver.defaultJavaOptions": " ".join(f'"{option}"' for option in escaped)}
 
 
 def _local_config(settings: SparkSettings) -> dict[str, str]:
@@ -123,7 +152,6 @@ def _local_config(settings: SparkSettings) -> dict[str, str]:
         "spark.driver.bindAddress": LOOPBACK,
         "spark.driver.memory": settings.memory,
         "spark.driver.maxResultSize": "0",
-        "spark.driver.defaultJavaOptions": "-XX:+UseParallelGC",
         "spark.ui.enabled": "false",
         "spark.ui.showConsoleProgress": "false",
         "spark.sql.session.timeZone": "UTC",
@@ -137,7 +165,7 @@ def _local_config(settings: SparkSettings) -> dict[str, str]:
 
 def _delta_config(settings: SparkSettings) -> dict[str, str]:
     if not settings.jars:
-        fetch = {"spark.jars.packages": delta_coordinates(), "spark.jars.excludes": SHIPPED_WITH_SPARK}
+        fetch = {_PACKAGES: delta_coordinates(), "spark.jars.excludes": SHIPPED_WITH_SPARK}
         return DELTA_CONFIG | fetch
     jars: list[Path] = []
     for place in map(Path, settings.jars):
