@@ -7,6 +7,7 @@ import hashlib
 import json
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -14,7 +15,9 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from ...lake.buckets import as_date
+from ...lake.buckets.day_folder import DayFolder
 from ...lake.readers.files import SourceFile
+from ...lake.stored_types import Batches, to_arrow
 from ...lake.tables import SAMPLE_FILES
 from ...lake.warehouse import Conditions, Warehouse, to_spark
 
@@ -47,8 +50,9 @@ SCHEMA = pa.schema(
 )
 _PROPERTIES = {"delta.dataSkippingStatsColumns": "load,modified_on,first_day,last_day"}
 _NS_PER_DAY = 24 * 3600 * 10**9
-# Rewriting so many rows in a local folder is quicker than any Spark job.
-_FEW_ROWS = 20_000
+# So many rows make a file, and a condition can still name them all.
+_FEW_ROWS = 10_000
+_MOST_GAPS, _LEAST_GAP_DAYS = 3, 7
 
 
 def key_of(file: SourceFile) -> int:
@@ -110,6 +114,24 @@ def with_values(rows: pa.Table, where: np.ndarray, **values: Any) -> pa.Table:
     return rows
 
 
+def _in_files(rows: pa.Table) -> Batches:
+    """Files of few days each, so that a load reads and rewrites few."""
+    rows = to_arrow(rows.sort_by([("modified_on", "ascending"), ("last_day", "ascending")]))
+    return Batches(rows.schema, lambda: (rows.slice(at, _FEW_ROWS) for at in range(0, len(rows), _FEW_ROWS)))
+
+
+def _runs(days: set[int]) -> list[tuple[int, int]]:
+    """A few ranges that hold the days, and leave out the longest stretches between them."""
+    ordered = np.array(sorted(days))
+    gaps = np.diff(ordered)
+    cuts = [at + 1 for at in np.argsort(gaps)[-_MOST_GAPS:] if gaps[at] > _LEAST_GAP_DAYS]
+    return [(run[0], run[-1]) for run in np.split(ordered, sorted(cuts))]
+
+
+def _is_in(column: str, numbers: Sequence[int]) -> str:
+    return f"{column} IN ({', '.join(map(str, numbers))})" if numbers else "false"
+
+
 class Catalogue:
     def __init__(self, warehouse: Warehouse) -> None:
         self._warehouse = warehouse
@@ -140,8 +162,13 @@ class Catalogue:
         """The files that count and hold any of the days."""
         if not days:
             return SCHEMA.empty_table()
-        span = [("last_day", ">=", as_date(min(days))), ("first_day", "<=", as_date(max(days)))]
-        rows = self.select([*COUNTING, *span]).combine_chunks()
+        found = SCHEMA.empty_table()
+        for first, last in _runs(days):
+            rows = self.select(
+                [*COUNTING, ("last_day", ">=", as_date(first)), ("first_day", "<=", as_date(last))]
+            )
+            found = pa.concat_tables([found, rows.filter(~among(rows["file"], found["file"].to_numpy()))])
+        rows = found.combine_chunks()
         if not len(rows):
             return rows
         owners = pc.list_parent_indices(rows["days"]).to_numpy()
@@ -155,26 +182,41 @@ class Catalogue:
         return rows.filter(among(rows["file"], files))
 
     def start(self, rows: pa.Table, properties: Mapping[str, str] | None = None) -> None:
-        self._warehouse.write(SAMPLE_FILES, rows, properties={**_PROPERTIES, **(properties or {})})
+        self._warehouse.write(SAMPLE_FILES, _in_files(rows), properties={**_PROPERTIES, **(properties or {})})
 
     def put(self, new: pa.Table, changed: pa.Table, dropped_loads: Sequence[int] = ()) -> None:
         """In one commit: add `new`, put `changed` in place of those files' rows, and drop whole loads."""
-        warehouse, loads = self._warehouse, [*pc.unique(changed["load"]).to_pylist(), *dropped_loads]
+        warehouse = self._warehouse
         if not warehouse.exists(SAMPLE_FILES):
             return self.start(new)
-        if not loads:
-            return warehouse.append(SAMPLE_FILES, new) if len(new) else None
-        is_small = warehouse.is_local and len(self.select(columns=["load"])) <= _FEW_ROWS
-        old = self.select(() if is_small else [("load", "in", loads)])
-        old = old.filter(~among(old["file"], changed["file"].to_numpy()))
-        rows = pa.concat_tables([old, changed.cast(SCHEMA), new])
-        rows = rows.filter(~among(rows["load"], dropped_loads))
-        if is_small:
-            return self.start(rows, warehouse.properties(SAMPLE_FILES))
-        from pyspark.sql.functions import col
+        if not (len(changed) or dropped_loads):
+            return warehouse.append(SAMPLE_FILES, _in_files(new)) if len(new) else None
+        rows = pa.concat_tables([changed.cast(SCHEMA), new])
+        rows, files = rows.filter(~among(rows["load"], dropped_loads)), changed["file"].to_numpy()
+        folder = (
+            DayFolder(Path(warehouse.address(SAMPLE_FILES)), "modified_on") if warehouse.is_local else None
+        )
+        if not (folder and folder.is_plain):
+            return self._put_by_spark(rows, changed, [*pc.unique(new["load"]).to_pylist(), *dropped_loads])
+        days = None if dropped_loads else set(changed["modified_on"].cast(pa.int32()).to_pylist())
 
-        affected = col("load").isin([*loads, *pc.unique(new["load"]).to_pylist()])
-        return to_spark(warehouse.spark, rows).writeTo(warehouse.sql_name(SAMPLE_FILES)).overwrite(affected)
+        def goes(old: pa.Table) -> np.ndarray:
+            return among(old["file"], files) | among(old["load"], dropped_loads)
+
+        return folder.replace_rows(_in_files(rows).tables(), goes, ["file", "load"], days)
+
+    def _put_by_spark(self, rows: pa.Table, changed: pa.Table, whole_loads: list[int]) -> None:
+        """Delta rewrites the files that hold a row which meets the condition."""
+        from pyspark.sql.functions import expr
+
+        loads = pc.unique(changed["load"]).to_pylist()
+        affected = f"{_is_in('load', loads)} AND {_is_in('file', changed['file'].to_pylist())}"
+        if len(changed) > _FEW_ROWS:  # too many to name, so their loads are written again
+            old, affected = self.select([("load", "in", loads)]), _is_in("load", loads)
+            stays = ~among(old["file"], changed["file"].to_numpy()) & ~among(old["load"], whole_loads)
+            rows = pa.concat_tables([old.filter(stays), rows])
+        writer = to_spark(self._warehouse.spark, rows).writeTo(self._warehouse.sql_name(SAMPLE_FILES))
+        writer.overwrite(expr(f"{affected} OR {_is_in('load', whole_loads)}"))
 
     def migrate(self) -> None:
         """Give the rows of format 1 the columns that they lack."""

@@ -8,9 +8,19 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from ...lake.buckets import Engine, Output, Rows, spans_of
-from ...lake.tables import DEVICE_DAYS, DEVICE_HEALTH, EARLIER_DAYS, SAMPLE_FILES, SAMPLE_INDEX
+from ...lake.tables import (
+    DAY_ENDS,
+    DEVICE_DAYS,
+    DEVICE_HEALTH,
+    DEVICE_SPANS,
+    EARLIER_DAYS,
+    SAMPLE_FILES,
+    SAMPLE_INDEX,
+)
+from ...lake.upkeep import drop_table
 from ...lake.warehouse import Warehouse
 from .catalogue import Catalogue
+from .device_spans import DeviceSpans
 from .earlier import DEFINITIONS
 from .finishing import HEALTH, has_faults
 from .route import Change, Route
@@ -25,6 +35,7 @@ class Commit:
     engine: Engine
     route: Route
     standing: Standing
+    spans: DeviceSpans
     load: int
     change: Change
     final: Output
@@ -52,6 +63,8 @@ class Commit:
 
     def _write_catalogue(self, new: pa.Table, changed: pa.Table) -> None:
         catalogue, output, is_first = Catalogue(self.warehouse), self.change.output, self.standing.is_empty
+        if is_first and self.warehouse.exists(DEVICE_SPANS):  # the versions of `device_days` begin anew
+            drop_table(self.warehouse, DEVICE_SPANS)
         catalogue.start(new) if is_first else catalogue.put(new, changed)
         self.own_commits[SAMPLE_FILES] += 1
         if is_first or not self.warehouse.exists(SAMPLE_INDEX):
@@ -98,4 +111,5 @@ class Commit:
         is_doubtful = stamp.unaccounted or not self.standing.is_sound
         stamp.unaccounted = is_doubtful and (not is_whole or bool(self.change.output.total("unexplained")))
         stamp.load, stamp.versions = self.load, dict(self.standing.versions)
+        self.spans.follow(self.engine, self.days, self.final["keys"], self.change.output[DAY_ENDS])
         stamp.write(self.warehouse)

@@ -10,6 +10,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from ...features.samples.clock import day_number
 from ...features.samples.layout import (
     ABSENT,
     DISCREDITED,
@@ -20,8 +21,9 @@ from ...features.samples.layout import (
     SUMS,
     UNSEEN,
 )
+from ...features.samples.rules import OLDEST_TRUSTED_DATE
 from ...features.samples.unseen import unseen_by_day
-from ...lake.buckets import KEY, KEY_SCHEMA, Bucket, DeviceDays, Result, joined
+from ...lake.buckets import KEY, KEY_SCHEMA, DeviceDays, day_numbers, joined
 
 ENDS = pa.schema(
     [
@@ -32,8 +34,10 @@ ENDS = pa.schema(
         ("loaded", pa.date32()),
     ]
 )
-# Most devices have reported within so many days. Only for the others is the rest of the table read.
+# Most devices have reported within so many days. Only for the others are earlier days read.
 LOOK_BACK_DAYS = 14
+# Before it, a clock that was never set has no witness, and so no bearing on any other day.
+FIRST_TRUSTED_DAY = day_number(OLDEST_TRUSTED_DATE)
 _AT = {name: at for at, name in enumerate(END_FIELDS)}
 _PLACES = [_AT[name] for name in ("first_lat", "first_lon", "last_lat", "last_lon")]
 _WITNESSES = [*_PLACES, _AT["first_odometer"], _AT["last_odometer"]]
@@ -84,9 +88,13 @@ def with_late(stored: pa.Table, late: pa.Table, loaded: date) -> pa.Table:
     return _table(stored, within, np.where(_OF_START | _OF_END, outer, ends + more), frozen, loaded)
 
 
+def trusted(rows: pa.Table) -> pa.Table:
+    return rows.filter(day_numbers(rows) >= FIRST_TRUSTED_DAY)
+
+
 def adrift_devices(recent: pa.Table, new: pa.Table, changed: pa.Table) -> list[str]:
     """The devices that have no fix or odometer in `recent` before their first changed day, and need one."""
-    rows = joined([recent, new])
+    rows = trusted(joined([recent, new]))
     days, ends = DeviceDays(rows, changed), _matrix(rows)
     is_before = days.day < days.of_device(
         np.minimum, np.where(days.has(changed), days.day, np.iinfo(np.int32).max)
@@ -113,16 +121,31 @@ def unseen_km(days: DeviceDays, rows: pa.Table) -> tuple[np.ndarray, np.ndarray]
     return km, is_known
 
 
-def clear_positions(bucket: Bucket, loaded_before: date) -> Result:
-    """All `ends`, without the positions that were loaded before that date, but for each device's last."""
-    rows = bucket.rows("ends", ENDS)
-    days, ends, frozen = DeviceDays(rows), _matrix(rows), rows["frozen"].to_numpy()
-    has_fix = ends[:, _AT["first_lat"]] != ABSENT
-    last_day = days.of_device(np.maximum, np.where(days.has(rows, has_fix), days.day, np.iinfo(np.int32).min))
-    is_due = (
-        has_fix & (days.day < last_day)[days.at(rows)] & np.asarray(pc.less(rows["loaded"], loaded_before))
+def witnesses(rows: pa.Table) -> tuple[np.ndarray, np.ndarray]:
+    """Whether each row has a fix, and whether an odometer reading, be they still of use or not."""
+    ends = _matrix(rows)
+    return ends[:, _AT["first_lat"]] != ABSENT, ends[:, _AT["first_odometer"]] != ABSENT
+
+
+def _is_waiting(rows: pa.Table, last_fix_days: np.ndarray) -> np.ndarray:
+    """Whether each row holds a position that is not its device's last."""
+    places = _matrix(rows)[:, _PLACES]
+    return (
+        (places[:, 0] != ABSENT) & (places != DISCREDITED).any(axis=1) & (day_numbers(rows) < last_fix_days)
     )
-    is_due &= (ends[:, _PLACES] != DISCREDITED).any(axis=1)
+
+
+def waiting_positions(rows: pa.Table, last_fix_days: np.ndarray) -> list[list[int]]:
+    """Each day with positions that are to be cleared in time, and the day on which the first was loaded."""
+    found = rows.select(["day", "loaded"]).filter(_is_waiting(rows, last_fix_days))
+    found = found.group_by("day", use_threads=False).aggregate([("loaded", "min")])
+    return np.column_stack([found[name].cast(pa.int32()) for name in ("day", "loaded_min")]).tolist()
+
+
+def cleared_before(rows: pa.Table, last_fix_days: np.ndarray, day: int) -> tuple[pa.Table, list[int]]:
+    """The rows without the waiting positions that were loaded before that day, and the days that had any."""
+    is_due = _is_waiting(rows, last_fix_days) & (rows["loaded"].cast(pa.int32()).to_numpy() < day)
+    ends, frozen = _matrix(rows), rows["frozen"].to_numpy() | is_due
     ends[np.ix_(is_due, _PLACES)] = DISCREDITED
-    cleared = _table(rows, rows["unseen_within"].to_numpy(), ends, frozen | is_due, rows["loaded"])
-    return {"ends": cleared}, {"cleared": int(is_due.sum())}
+    cleared = _table(rows, rows["unseen_within"].to_numpy(), ends, frozen, rows["loaded"])
+    return cleared, np.unique(day_numbers(rows)[is_due]).tolist()

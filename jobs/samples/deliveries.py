@@ -108,7 +108,8 @@ def offer_of(
         return Offer(versions.deliveries(loaded(), with_removals), versions)
     skips = (lambda folder: folder not in source.path and is_before(folder, since)) if since else None
     places = {path: list_files(path, missing_ok=may_be_empty, skip=skips) for path in source.path}
-    files = sorted({file for found in places.values() for file in found}) if places else list_files(())
+    first, *others = places.values() or [list_files(())]
+    files = sorted(set(first).union(*others)) if others else first
     return Offer(files, skips=skips, empty_places=[path for path, found in places.items() if not found])
 
 

@@ -15,12 +15,14 @@ BY_DEVICE_AND_DAY = (
 )
 
 
-def engine_for(job: Job) -> Engine:
-    """This process, if there is no cluster and the tables are plain ones in a local folder."""
+def engine_for(job: Job, is_small: bool = False) -> Engine:
+    """This process, if the tables are plain ones in a local folder and a cluster is absent or of no use."""
     warehouse = job.warehouse
-    is_alone = warehouse.is_local and (this_machine.is_alone(job.settings.spark) or not is_cluster(job.spark))
+    is_alone = warehouse.is_local and (
+        is_small or this_machine.is_alone(job.settings.spark) or not is_cluster(job.spark)
+    )
     if is_alone and all(DeltaFolder(Path(warehouse.address(table))).is_plain for table in BY_DEVICE_AND_DAY):
-        return LocalEngine(warehouse)
+        return LocalEngine(warehouse, job.settings.spark.cores)
     from ...lake.buckets.on_spark import SparkEngine
 
     return SparkEngine(job.spark, warehouse)

@@ -83,6 +83,7 @@ def finish(
     stock = Counter(stock_of(rows))
     stock.subtract({} if is_whole else stock_of(stored))
     tables |= {DEVICE_DAYS: rows, DEVICE_HEALTH: _health(rows) if has_faults(schema) else rows.slice(0, 0)}
+    tables["keys"] = rows.select(KEY)
     return tables, {"stock": stock, "lost_km": lost_km, "days": np.unique(day_numbers(rows)).tolist()}
 
 

@@ -1,9 +1,6 @@
 """Erasing devices from the warehouse and the output for good."""
 
 from collections.abc import Collection
-from contextlib import closing
-from datetime import timedelta
-from functools import partial
 from typing import TYPE_CHECKING
 
 import pyarrow as pa
@@ -11,23 +8,18 @@ import pyarrow.compute as pc
 
 from ...common import DataError
 from ...features.samples.intake import device_digest
-from ...features.samples.layout import END_FIELDS
 from ...lake.scratch import drop_scratch
-from ...lake.tables import DAY_ENDS, DEVICE_DAYS, FORGOTTEN_DEVICES, SAMPLE_FILES, SAMPLE_QUALITY, STEPS
+from ...lake.tables import DEVICE_DAYS, FORGOTTEN_DEVICES, SAMPLE_FILES, SAMPLE_QUALITY, STEPS
 from ...lake.upkeep import erase_past, table_names
 from ...lake.warehouse import Warehouse
 from ..step_log import digest
 from .catalogue import SCHEMA, Catalogue
-from .day_ends import ENDS, clear_positions
-from .engines import engine_for
-from .inputs import today
-from .stamp import Stamp, current_versions, mend
+from .stamp import current_versions, mend
 from .traces import pattern_of, strike_from_output, strike_from_texts, struck_path
 
 if TYPE_CHECKING:
     from ..job import Job
 
-CLEARED_EVERY = timedelta(7)
 _NO_STATISTICS = "delta.dataSkippingStatsColumns", "delta.dataSkippingNumIndexedCols"
 
 
@@ -109,24 +101,6 @@ def forget_devices(job: "Job", *device_ids: str) -> dict[str, int]:
     strike_from_output(job.output, names)
     vars(job).pop("ledger", None)
     return deleted
-
-
-def expire_positions(job: "Job", stamp: Stamp) -> None:
-    """Once a week, clear the positions that `day_ends` has held for `loading.keep_positions_days`."""
-    warehouse, last = job.warehouse, stamp.positions_cleared
-    if not warehouse.exists(DAY_ENDS) or (last and today() - last < CLEARED_EVERY):
-        return
-    loaded_before = today() - timedelta(job.settings.loading.keep_positions_days)
-    with closing(engine_for(job)) as engine:
-        engine.plan(stamp.stock.get("device_days", 0), 2 * len(END_FIELDS))
-        output = engine.each(
-            partial(clear_positions, loaded_before=loaded_before), ends=engine.read(DAY_ENDS)
-        )
-        if output.total("cleared"):
-            engine.write(DAY_ENDS, output["ends"], ENDS)
-            erase_past(warehouse, DAY_ENDS)
-    stamp.positions_cleared = today()
-    stamp.write(warehouse)
 
 
 def _drop_statistics(warehouse: Warehouse, table: str) -> None:

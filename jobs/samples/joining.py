@@ -13,7 +13,7 @@ from ...features.samples.rules import Recipe
 from ...lake.buckets import KEY_SCHEMA, Bucket, DeviceDays, Result, joined
 from ...lake.tables import DAY_ENDS
 from .cover import Evidence, Verdicts
-from .day_ends import ENDS, barriers, ends_of, unseen_km, with_late
+from .day_ends import ENDS, FIRST_TRUSTED_DAY, barriers, ends_of, unseen_km, with_late
 from .finishing import index_after, with_column
 from .redo import OLD_INDEX, extents_in, settled_sums, sums_in
 from .terms import Terms
@@ -47,7 +47,8 @@ def join_samples(bucket: Bucket, recipe: Recipe, terms: Terms, today: date) -> R
     ends = joined(parts)
     km, is_known = unseen_km(days, ends)
     # A late day also changes what was unseen before the device's next.
-    is_later = days.day > days.of_device(np.minimum, np.where(changed, days.day, np.iinfo(np.int32).max))
+    bears = changed & (days.day >= FIRST_TRUSTED_DAY)
+    is_later = days.day > days.of_device(np.minimum, np.where(bears, days.day, np.iinfo(np.int32).max))
     was_km = days.values(stored, "km_unseen")
     # A day that is only read again keeps what was measured from positions that have since been cleared.
     is_same = days.values(rows, "samples") == days.values(stored, "samples")

@@ -32,10 +32,11 @@ from .catalogue import (
 )
 from .commit import Commit
 from .deliveries import Offer, ReadAgainError, offer_of
+from .device_spans import DeviceSpans
 from .earlier import DEFINITIONS_PROPERTY, stored_definitions
 from .engines import engine_for
 from .finishing import MM_PER_KM, finish
-from .forgetting import delete_devices, expire_positions, forgotten_devices, struck_paths
+from .forgetting import delete_devices, forgotten_devices, struck_paths
 from .inputs import today
 from .neighbours import Neighbours
 from .route import Change, Route
@@ -44,6 +45,7 @@ from .tasks import Input
 from .terms import Terms
 
 _NS_PER_US = 1000
+SMALL_BYTES, SMALL_DEVICE_DAYS = 16 * 2**20, 20_000
 
 
 def route_of(job: Job) -> Route:
@@ -68,6 +70,7 @@ class Load:
         self.stamp = self.standing.stamp
         self.number = max(time.time_ns() // _NS_PER_US, self.stamp.load + 1)
         self.forgotten = forgotten_devices(self.warehouse)
+        self.spans = DeviceSpans(job, self.standing)
 
     def _refuse_another_route(self) -> None:
         warehouse, kind = self.warehouse, self.route.kind
@@ -81,8 +84,8 @@ class Load:
         """`retracted` numbers files to withdraw. With `may_lose`, gone files may lose driving by it."""
         self.retracted, self.may_lose = set(retracted), may_lose
         self._finish_forgetting()
-        if self.standing.is_sound:
-            expire_positions(self.job, self.stamp)
+        self.spans.open()
+        self.spans.expire_positions()
         try:
             return self._attempt(read_all=False)
         except ReadAgainError as reason:
@@ -119,11 +122,12 @@ class Load:
         terms = Terms(
             is_whole, earlier != definitions, self.stamp.unaccounted or not standing.is_sound, self.may_lose
         )
-        with closing(engine_for(self.job)) as engine, offer.reading_versions(is_whole):
+        is_small = not (is_whole or offer.versions) and self._is_small(new)
+        with closing(engine_for(self.job, is_small)) as engine, offer.reading_versions(is_whole):
             rows = entries(self.route.read(new, offer, self.stamp, engine), self.number)
             days = days_of(rows) | days_of(near.withdrawn) | days_of(near.reread)
             near.look(None if is_whole else widened(days, self.route.reach_days), new)
-            past = near.past(engine, terms, self.stamp.days)
+            past = near.past(engine, terms, self.stamp.days, self.spans.rows(engine))
             change = self.route.revise(past, self._stored_per_day(engine, is_whole), engine)
             self.stamp.last_load = {
                 "files": len(new),
@@ -135,6 +139,11 @@ class Load:
                 changed = near.changed_entries(change.output, self.number)
                 commit.run(struck_paths(rows, self.forgotten), changed, self._properties(definitions))
         return self._outcome(self._news(new, offer, near), warnings + change.warnings)
+
+    def _is_small(self, new: list[Input]) -> bool:
+        """Whether one process will have finished before Spark has got its jobs under way."""
+        stored = self.stamp.stock.get("device_days", 0)
+        return sum(item.file.size for item in new) <= SMALL_BYTES and stored <= SMALL_DEVICE_DAYS
 
     def _stored_per_day(self, engine: Engine, is_whole: bool) -> float:
         """For a load that takes all days at once, they count as one."""
@@ -163,7 +172,9 @@ class Load:
         near.check_cap(
             lost_km, self.stamp.stock.get("distance_mm", 0) / MM_PER_KM or after_mm / MM_PER_KM + lost_km
         )
-        return Commit(self.warehouse, engine, self.route, self.standing, self.number, change, final, days)
+        return Commit(
+            self.warehouse, engine, self.route, self.standing, self.spans, self.number, change, final, days
+        )
 
     def _properties(self, definitions: dict[str, Any]) -> dict[str, str]:
         return {self.route.marker: digest(definitions), DEFINITIONS_PROPERTY: json.dumps(definitions)}

@@ -8,7 +8,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from ...common import DataError, listing
-from ...lake.buckets import Engine, Output
+from ...lake.buckets import Engine, Output, Rows
 from ...lake.tables import DEVICE_DAYS, SAMPLE_INDEX
 from ..job import Job
 from .catalogue import COUNTING, REMOVED, REPLACED, RETRACTED, SCHEMA, STALE, Catalogue, among, with_values
@@ -50,10 +50,10 @@ class Neighbours:
         ]
         self._status = np.select(tests, [WITHDRAWN, REREAD, PRESENT, CORRECTED], MISSING)
 
-    def past(self, engine: Engine, terms: Terms, stored_days: set[int]) -> Past:
+    def past(self, engine: Engine, terms: Terms, stored_days: set[int], spans: Rows | None) -> Past:
         statuses = pa.table({"file": self.files["file"], STATUS.name: pa.array(self._status, STATUS.type)})
         index = engine.read(SAMPLE_INDEX, self.days, among=statuses) if len(statuses) else None
-        return Past(terms, self.days, stored_days, index, self._inputs)
+        return Past(terms, self.days, stored_days, index, self._inputs, spans)
 
     def _inputs(self, numbers: Collection[int]) -> list[Input]:
         rows = self.files.filter(among(self.files["file"], numbers) & (self._status == PRESENT)).sort_by(

@@ -4,6 +4,8 @@ A day depends on its own samples, and on those of a neighbouring day only where 
 across the midnight between them, and then no further than `Recipe.reach_ms`. This runs on each bucket.
 """
 
+from typing import Any
+
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
@@ -12,7 +14,8 @@ from ...features.samples.layout import SECOND
 from ...features.samples.messages import CONTESTED, EXTENTS, RESULTS
 from ...features.samples.rules import Recipe
 from ...lake.buckets import KEY, KEY_SCHEMA, Bucket, DeviceDays, Result, conform, joined
-from .day_ends import ENDS, adrift_devices, ends_of
+from .day_ends import ENDS, adrift_devices, ends_of, trusted
+from .span_rows import SPANS, days_to_look_back
 from .terms import PRESENT, STATUS, WITHDRAWN
 
 INDEX = pa.schema(map(RESULTS.field, [*KEY, "file", "after_start_s", "before_end_s", "slots"]))
@@ -30,8 +33,11 @@ def extents_in(results: pa.Table) -> pa.Table:
     return conform(results.filter(pc.field("kind") == EXTENTS), INDEX)
 
 
-def find_needs(bucket: Bucket, recipe: Recipe) -> Result:
-    """`redone` device-days; in the note the `files` and `devices` to read again, and the devices `adrift`."""
+def find_needs(bucket: Bucket, recipe: Recipe, before: int | None = None) -> Result:
+    """`redone` device-days; in the note the `files` and `devices` to read again, and the devices `adrift`.
+
+    With `spans`, `before` is the first day of the `ends`, and the note has runs of days to `look_back` on.
+    """
     results, old = bucket.rows("first", RESULTS), bucket.rows("index", OLD_INDEX)
     old = old.filter(pc.field("status").isin([PRESENT, WITHDRAWN]))
     new, sums = extents_in(results), sums_in(results)
@@ -42,10 +48,13 @@ def find_needs(bucket: Bucket, recipe: Recipe) -> Result:
     unsettled = days.has(extents, is_old) | days.has(sums, sums["kind"].to_numpy() == CONTESTED)
     redo, needed = _to_redo(days, extents, is_changed, unsettled, recipe)
 
-    changed = days.keys(days.has(extents, is_changed) | redo)
-    note = {"files": np.unique(extents["file"].to_numpy()[needed]).tolist()}
+    changed = trusted(days.keys(days.has(extents, is_changed) | redo))
+    note: dict[str, Any] = {"files": np.unique(extents["file"].to_numpy()[needed]).tolist()}
     note |= {"devices": extents["device_id"].filter(needed).unique().to_pylist()}
     note |= {"adrift": adrift_devices(bucket.rows("ends", ENDS), ends_of(sums), changed)}
+    if before is not None and note["adrift"]:
+        found = days_to_look_back(bucket.rows("spans", SPANS), note["adrift"], changed, before)
+        note["adrift"], note["look_back"] = found
     return {"redone": days.keys(redo)}, note
 
 

@@ -29,6 +29,8 @@ class Past:
     """Rows of `sample_index` on those days, with the `status` of their file."""
     inputs: "Callable[[Collection[int]], list[Input]]"
     """The files of these numbers that are still there."""
+    spans: Rows | None = None
+    """The table `device_spans`, if it is kept."""
 
 
 @dataclass(frozen=True)

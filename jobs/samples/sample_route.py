@@ -12,12 +12,12 @@ from ...features.samples.intake import Admission
 from ...features.samples.layout import DIVISORS, END_FIELDS, STORED_COLUMNS, SUMS
 from ...features.samples.messages import RESULTS
 from ...features.samples.rules import Recipe
-from ...lake.buckets import KEY, Engine, Output, as_date
+from ...lake.buckets import KEY, Engine, Output, Rows, as_date
 from ...lake.readers.frames import select_samples
 from ...lake.tables import DAY_ENDS, DEVICE_DAYS
 from ..job import Job
 from ..step_log import digest
-from .day_ends import ENDS, LOOK_BACK_DAYS
+from .day_ends import ENDS, FIRST_TRUSTED_DAY, LOOK_BACK_DAYS
 from .deliveries import Offer, ReadAgainError
 from .earlier import DIGEST_PROPERTY, RELEASE_1
 from .finishing import MM_PER_KM
@@ -119,17 +119,26 @@ class SampleRoute:
             more: dict[str, Any] = {}
             reread = 0
             if past.index is not None or older or first.findings.contested_days:
-                needs = engine.each(partial(find_needs, recipe=recipe), **given)
+                needs, more["older_ends"] = self._needs(engine, given, older, past.spans)
                 more["second"], reread = self._passes.again(needs, self._new, past.inputs)
-                more["redone"], adrift = needs["redone"], needs.union("adrift")
-                if older and adrift:
-                    more["older_ends"] = engine.read(
-                        DAY_ENDS, older, among=pa.table({"device_id": list(adrift)})
-                    )
+                more["redone"] = needs["redone"]
             work = partial(join_samples, recipe=recipe, terms=past.terms, today=today())
             output = engine.each(work, **given, **more, stored=engine.read(DEVICE_DAYS, later, STORED.names))
         _refuse_stuck(output)
         return Change(output, {DAY_ENDS: ENDS}, self._warnings + _warnings(output), reread)
+
+    def _needs(
+        self, engine: Engine, given: dict[str, Rows], older: set[int], spans: Rows | None
+    ) -> tuple[Output, Rows | None]:
+        """What `find_needs` asks for, and the ends on `older` days of the devices that are adrift."""
+        before = max(older) + 1 if older and spans is not None else None
+        work = partial(find_needs, recipe=self._passes.reading.recipe, before=before)
+        needs = engine.each(work, **given, spans=None if before is None else spans)
+        if before is not None:
+            runs = {tuple(run) for note in needs.notes for run in note.get("look_back", ())}
+            older = {day for day in older if any(first <= day <= last for first, last in runs)}
+        adrift = pa.table({"device_id": pa.array(needs.union("adrift"), pa.string())})
+        return needs, engine.read(DAY_ENDS, older, among=adrift) if older and len(adrift) else None
 
     def report(self, stamp: Stamp) -> tuple[list[str], dict[str, Any]]:
         record: dict[str, Any] = {"rows_read": stamp.rows_read, "quality": stamp.quality}
@@ -149,9 +158,11 @@ def _days_around(past: Past) -> tuple[set[int] | None, set[int] | None, set[int]
     """The stored days whose ends are read, those whose figures may change, and those before all of them."""
     if past.days is None:
         return None, None, set()
-    first = min(past.days, default=math.inf)
-    recent = {day for day in past.stored_days if day >= first - LOOK_BACK_DAYS}
-    return recent, {day for day in recent if day >= first}, past.stored_days - recent if past.days else set()
+    first = min((day for day in past.days if day >= FIRST_TRUSTED_DAY), default=math.inf)
+    later = {day for day in past.stored_days if day >= first or day in past.days}
+    recent = later | {day for day in past.stored_days if day >= first - LOOK_BACK_DAYS}
+    older = {day for day in past.stored_days - recent if day >= FIRST_TRUSTED_DAY}
+    return recent, later, older if first < math.inf else set()
 
 
 def _weight(past: Past, recent: set[int]) -> float:

@@ -45,6 +45,8 @@ class Stamp(BaseModel):
     spans: list[tuple[int, int]] = []
     """The first and last day of each run of days that `device_days` may hold."""
     positions_cleared: date | None = None
+    positions_waiting: dict[int, int] | None = None
+    """The days with positions that are to be cleared, and when the first was loaded; None if unknown."""
     stock: dict[str, int] = {}
     files: int = 0
     rows_read: int = 0
@@ -141,6 +143,7 @@ def mend(job: "Job") -> Standing:
     if not any(changes for _, changes in traced.values()):
         return Standing(stamp, True, versions)
 
+    stamp.positions_waiting = None
     begun = catalogue.select([("load", ">", stamp.load)])
     ended = catalogue.select([("ended", ">", stamp.load)])
     loads = {*begun["load"].to_pylist(), *ended["ended"].to_pylist()}

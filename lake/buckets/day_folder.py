@@ -1,12 +1,14 @@
 """A local Delta table with a column `day`, read and written a file at a time."""
 
 import uuid
-from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
+from functools import cached_property
 from pathlib import Path
 from urllib.parse import unquote
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
 from ...common import PlatformError
@@ -16,36 +18,64 @@ from .engine import Days
 from .parcels import gathered
 
 _BATCH_ROWS = 50_000
+# Among more values, nearly every row group has one.
+_FEW_VALUES = 1000
 
 
 class DayFolder(DeltaFolder):
-    """Files may lack columns of the table, which Delta reads as null."""
+    """Files may lack columns of the table, which Delta reads as null. They are skipped by the date `by`."""
+
+    def __init__(self, path: Path, by: str = "day") -> None:
+        super().__init__(path)
+        self._by = by
+
+    @cached_property
+    def _actions(self) -> pa.Table:
+        return pa.table(self._table.get_add_actions(flatten=True)) if self._table else pa.table({"path": []})
 
     def _files(self, days: Days) -> list[tuple[str, bool]]:
         """The files that may hold any of the days, and whether each certainly holds no other."""
-        actions = (
-            pa.table(self._table.get_add_actions(flatten=True)) if self._table else pa.table({"path": []})
-        )
-        paths = actions["path"].to_pylist()
-        if days is None or "min.day" not in actions.column_names:
-            return [(path, days is None) for path in paths]
+        actions = self._actions
+        if days is None or f"min.{self._by}" not in actions.column_names:
+            return [(path, days is None) for path in actions["path"].to_pylist()]
         first, last = (
-            actions[f"{end}.day"].cast(pa.int32()).cast(pa.int64()).fill_null(unknown).to_numpy()
+            actions[f"{end}.{self._by}"].cast(pa.int32()).cast(pa.int64()).fill_null(unknown).to_numpy()
             for end, unknown in (("min", -(2**31)), ("max", 2**31))
         )
         wanted = np.array(sorted(days))
         held = np.searchsorted(wanted, last, "right") - np.searchsorted(wanted, first)
-        return [(paths[at], held[at] > last[at] - first[at]) for at in np.flatnonzero(held)]
+        paths = actions["path"]
+        return [(paths[at].as_py(), held[at] > last[at] - first[at]) for at in np.flatnonzero(held)]
 
-    def _batches(self, path: str, columns: Sequence[str] | None = None) -> Iterator[pa.Table]:
+    def count(self) -> int:
+        """The table's rows, by the log where it has counted them."""
+        counts = self._actions["num_records"] if "num_records" in self._actions.column_names else None
+        if counts is None or counts.null_count:
+            return sum(map(len, self.stream(None, [self._by])))
+        return pc.sum(counts).as_py() or 0
+
+    def _batches(
+        self,
+        path: str,
+        columns: Sequence[str] | None = None,
+        days: Days = None,
+        among: pa.Table | None = None,
+    ) -> Iterator[pa.Table]:
+        """Without the row groups that have none of the days, or none of the values in `among`."""
         with self.plain_errors(), pq.ParquetFile(self.path / unquote(path)) as file:
             names = [name for name in file.schema_arrow.names if columns is None or name in columns]
-            for batch in file.iter_batches(_BATCH_ROWS, columns=names, use_threads=False):
+            groups = [at for at in range(file.num_row_groups) if _may_hold(file.metadata.row_group(at), days)]
+            groups = [at for at in groups if among is None or _has_any(file, at, among)]
+            for batch in file.iter_batches(_BATCH_ROWS, groups, names, use_threads=False) if groups else ():
                 yield pa.table(batch)
 
-    def stream(self, days: Days, columns: Sequence[str] | None) -> Iterator[pa.Table]:
+    def stream(
+        self, days: Days, columns: Sequence[str] | None, among: pa.Table | None = None
+    ) -> Iterator[pa.Table]:
+        """The rows on these days. Those whose value is not in the first column of `among` may be left out."""
+        few = among if among is not None and len(among) <= _FEW_VALUES else None
         for path, is_within in self._files(days):
-            for rows in self._batches(path, columns):
+            for rows in self._batches(path, columns, None if is_within else days, few):
                 yield rows if is_within else rows.filter(np.isin(day_numbers(rows), list(days or ())))
 
     def write_whole(
@@ -69,6 +99,24 @@ class DayFolder(DeltaFolder):
         kept = (rows for path, is_within in found if not is_within for rows in others(path))
         self._swap([info, *self._evolved(schema)], [path for path, _ in found], kept, files)
 
+    def replace_rows(
+        self,
+        files: Iterable[pa.Table],
+        goes: Callable[[pa.Table], np.ndarray],
+        columns: list[str],
+        days: Days,
+    ) -> None:
+        """Add the files, and take out the rows on these days that `goes` marks by these columns."""
+        found = [
+            path
+            for path, _ in self._files(days)
+            if any(goes(rows).any() for rows in self._batches(path, columns))
+        ]
+        kept = (rows.filter(~goes(rows)) for path in found for rows in self._batches(path))
+        info = _info("WRITE", mode="Overwrite")
+        info["commitInfo"]["isBlindAppend"] = False
+        self._swap([info], found, kept, files)
+
     def _evolved(self, schema: pa.Schema) -> list[Action]:
         known = self.schema
         more = [field for field in schema if field.name not in known.names]
@@ -88,3 +136,16 @@ class DayFolder(DeltaFolder):
 
     def _new_file(self) -> Path:
         return self.path / f"part-00000-{uuid.uuid4()}.snappy.parquet"
+
+
+def _may_hold(group: pq.RowGroupMetaData, days: Days) -> bool:
+    if days is None:
+        return True
+    columns = (group.column(at) for at in range(group.num_columns))
+    ends = next((column.statistics for column in columns if column.path_in_schema == "day"), None)
+    return not (ends and ends.has_min_max) or any(ends.min_raw <= day <= ends.max_raw for day in days)
+
+
+def _has_any(file: pq.ParquetFile, group: int, among: pa.Table) -> bool:
+    values = file.read_row_group(group, among.column_names[:1], use_threads=False).columns
+    return bool(values) and bool(pc.any(pc.is_in(values[0], among.column(0).combine_chunks())).as_py())

@@ -20,7 +20,12 @@ Rows: TypeAlias = Any
 Days: TypeAlias = Collection[int] | None
 """Days by their numbers; None for all."""
 CELLS_PER_BUCKET = 16_000_000
-ROWS_PER_FILE = 1_000_000
+ROWS_PER_FILE = 200_000
+
+
+def rows_per_file(width: int) -> int:
+    """Few enough for a load to rewrite a file, and enough for a year of a large fleet to take few files."""
+    return max(1, min(ROWS_PER_FILE, CELLS_PER_BUCKET // 2 // max(width, 1)))
 
 
 @dataclass(frozen=True)
@@ -58,6 +63,11 @@ class Part:
     def columns(self) -> set[str]:
         """Those that hold anything."""
         return {name for note in self.output.notes for name in note["columns"].get(self.name, ())}
+
+    def size_on(self, days: Days) -> float:
+        """About how many of the rows lie on these days."""
+        sizes = [note["sizes"][self.name] for note in self.output.notes if self.name in note["sizes"]]
+        return sum(rows if days is None else rows * min(1, len(days) / held) for rows, held in sizes)
 
 
 class Engine(ABC):

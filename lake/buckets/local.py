@@ -1,9 +1,11 @@
 """The engine for a warehouse in a local folder. What is not being worked on waits in nameless files."""
 
 import json
+import os
 import tempfile
-from collections import Counter, defaultdict
+from collections import Counter, defaultdict, deque
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -17,11 +19,15 @@ from ..stored_types import Batches
 from ..warehouse import FORMAT_PROPERTY, FORMAT_VERSION, Warehouse, _private
 from .day_folder import DayFolder
 from .device_days import day_numbers
-from .engine import CELLS_PER_BUCKET, ROWS_PER_FILE, Days, Engine, Output, Part, Rows
+from .engine import CELLS_PER_BUCKET, Days, Engine, Output, Part, Rows, rows_per_file
 from .parcels import NOTE, Work, conform, dealt, gathered, joined, pack, split, unpack, worked
 
 if TYPE_CHECKING:
     from pyspark.sql import DataFrame
+
+# Each takes some 0.5 GB, and more threads would mostly wait for the interpreter.
+MOST_BUCKETS_AT_ONCE = 4
+_MOST_FILE_BYTES = CELLS_PER_BUCKET * np.dtype(np.float64).itemsize
 
 
 class Spool:
@@ -34,6 +40,7 @@ class Spool:
     def put(self, bucket: int, name: str, parcel: bytes) -> None:
         try:
             self.places[bucket, name].append((self.file.seek(0, 2), self.file.write(parcel)))
+            self.file.flush()
         except OSError as error:
             raise PlatformError(
                 f"Cannot keep interim rows in {tempfile.gettempdir()}: {error.strerror}. Free some space "
@@ -57,8 +64,8 @@ def _parcels(batches: Iterable[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
 class LocalEngine(Engine):
     """Its rows are functions that give tables. Without a warehouse it neither reads nor writes."""
 
-    def __init__(self, warehouse: Warehouse | None = None) -> None:
-        self._tables = warehouse
+    def __init__(self, warehouse: Warehouse | None = None, cores: int | None = None) -> None:
+        self._tables, self._cores = warehouse, min(cores or os.cpu_count() or 1, MOST_BUCKETS_AT_ONCE)
         self._spools: list[Spool] = []
 
     @property
@@ -89,7 +96,7 @@ class LocalEngine(Engine):
         folder = self._folder(table)
         if among is None:
             return partial(folder.stream, days, columns)
-        return lambda: (_among(rows, among) for rows in gathered(folder.stream(days, columns)))
+        return lambda: (_among(rows, among) for rows in gathered(folder.stream(days, columns, among)))
 
     def hold(self, tables: Iterable[pa.Table | pa.RecordBatch]) -> Rows:
         return partial(self._spool((0, pack(rows)) for rows in gathered(tables)).tables, "")
@@ -121,7 +128,7 @@ class LocalEngine(Engine):
         return count, notes
 
     def count(self, table: str) -> int:
-        return sum(map(len, self._folder(table).stream(None, ["day"])))
+        return self._folder(table).count()
 
     def collect(self, rows: Part) -> pa.Table:
         return joined(rows.output.parcels.tables(rows.name))
@@ -135,24 +142,35 @@ class LocalEngine(Engine):
             if rows is not None
         }
         results, notes = self._spool(), []
-        for bucket in range(self.buckets):
-            parcels = (
-                (name, parcel) for name, (spool, own) in sources.items() for parcel in spool.get(bucket, own)
-            )
-            for name, parcel in worked(work, parcels):
+        given = (
+            [(name, parcel) for name, (spool, own) in sources.items() for parcel in spool.get(bucket, own)]
+            for bucket in range(self.buckets)
+        )
+        for bucket, made in enumerate(self._on_cores(lambda parcels: list(worked(work, parcels)), given)):
+            for name, parcel in made:
                 notes.append(json.loads(parcel)) if name == NOTE else results.put(bucket, name, parcel)
         for spool in (spool for spool, own in sources.values() if not own):
             spool.file.close()
         return Output(results, notes)
 
+    def _on_cores(self, function: Callable[[Any], Any], items: Iterable[Any]) -> Iterator[Any]:
+        """`map`, with an item on each core and none waiting, since each is large."""
+        running = deque[Future]()
+        with ThreadPoolExecutor(self._cores) as pool:
+            for item in items:
+                running.append(pool.submit(function, item))
+                if len(running) == self._cores:
+                    yield running.popleft().result()
+            yield from (future.result() for future in running)
+
     def _by_day(self, rows: Part, schema: pa.Schema, days: Days = None) -> Iterator[pa.Table]:
-        """Tables of a few days each, so that a later load rewrites little."""
+        """Tables of a few days each, or of a part of a large day, so that a later load rewrites little."""
         tables, counts = partial(rows.output.parcels.tables, rows.name), Counter[int]()
         for table in tables():
             counts.update(dict(zip(*np.unique(day_numbers(table), return_counts=True), strict=True)))
         kept = np.array(sorted(counts if days is None else counts.keys() & set(days)), np.int64)
         stored = pa.schema([field for field in schema if field.name in rows.columns])
-        most = min(ROWS_PER_FILE, CELLS_PER_BUCKET // max(len(stored), 1)) // 2
+        most = rows_per_file(len(stored))
         files = np.cumsum([counts[day] for day in kept]) // most
 
         def parcels(table: pa.Table) -> Iterator[tuple[int, bytes]]:
@@ -163,8 +181,8 @@ class LocalEngine(Engine):
             parcel for table in gathered(tables() if len(kept) else ()) for parcel in parcels(table)
         )
         for file in np.unique(files).tolist():
-            table = conform(joined(map(unpack, spool.get(file, ""))), stored)
-            yield table.take(np.argsort(day_numbers(table), kind="stable"))
+            for table in gathered(map(unpack, spool.get(file, "")), _MOST_FILE_BYTES):
+                yield conform(table, stored).take(np.argsort(day_numbers(table), kind="stable"))
         spool.file.close()
 
     def write(

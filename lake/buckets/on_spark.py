@@ -1,6 +1,7 @@
 """The engine for a cluster, a catalog or an object store. Spark sees parcels, and joins no rows."""
 
 import json
+import math
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from functools import partial, reduce
 from itertools import groupby
@@ -16,7 +17,7 @@ from ..scratch import Scratch
 from ..spark.tasks import default_tasks, one_task_each
 from ..warehouse import Warehouse, to_spark
 from .device_days import KEY, as_date, spans_of
-from .engine import CELLS_PER_BUCKET, ROWS_PER_FILE, Days, Engine, Output, Part, Rows
+from .engine import CELLS_PER_BUCKET, Days, Engine, Output, Part, Rows, rows_per_file
 from .parcels import NOTE, Work, conform, dealt, joined, unpack, worked
 
 _PARCELS = pa.schema([("bucket", pa.int32()), ("name", pa.string()), ("parcel", pa.binary())])
@@ -167,9 +168,9 @@ class SparkEngine(Engine):
         filled = pa.schema([field for field in schema if field.name in rows.columns.union(KEY)])
         frame = self.frame(rows, filled)
         frame = frame if days is None else frame.where(on_days(days))
-        frame = (
-            frame.repartitionByRange(*KEY[::-1]) if self.buckets > 1 else frame.coalesce(1)
-        ).sortWithinPartitions("day")
+        files = math.ceil(rows.size_on(days) / rows_per_file(len(filled)))
+        frame = frame.repartitionByRange(files, *KEY[::-1]) if files > 1 else frame.coalesce(1)
+        frame = frame.sortWithinPartitions("day")
         if may_lack or filled == schema:
             return frame
         kinds = {field.name: field.dataType.simpleString() for field in from_arrow_schema(schema)}
@@ -188,7 +189,7 @@ class SparkEngine(Engine):
     def replace_days(
         self, table: str, rows: Part, schema: pa.Schema, days: Collection[int], tag: str
     ) -> None:
-        warehouse, options = self._warehouse, {"userMetadata": tag, "maxRecordsPerFile": str(ROWS_PER_FILE)}
+        warehouse, options = self._warehouse, {"userMetadata": tag}
         if is_catalog(warehouse.location):
             writer = self._by_day(rows, schema, days).writeTo(warehouse.sql_name(table))
             writer.options(mergeSchema="true", **options).overwrite(expr(on_days(days)))

@@ -99,11 +99,14 @@ def split(rows: pa.Table, numbers: np.ndarray) -> Iterator[tuple[int, bytes]]:
 
 
 def worked(work: Work, parcels: Iterable[tuple[str, bytes]]) -> Iterator[tuple[str, bytes]]:
-    """The parcels that the work makes of a bucket's. Its note also names the columns of each."""
+    """The parcels that the work makes of a bucket's. Its note also has the columns, rows and days of each."""
     tables, note = work(Bucket(parcels))
     tables = {name: narrowed(rows) for name, rows in tables.items() if len(rows)}
     yield from ((name, pack(rows)) for name, rows in tables.items())
-    yield (
-        NOTE,
-        json.dumps(note | {"columns": {name: rows.column_names for name, rows in tables.items()}}).encode(),
-    )
+    columns = {name: rows.column_names for name, rows in tables.items()}
+    sizes = {
+        name: [len(rows), len(rows["day"].unique())]
+        for name, rows in tables.items()
+        if "day" in columns[name]
+    }
+    yield NOTE, json.dumps(note | {"columns": columns, "sizes": sizes}).encode()

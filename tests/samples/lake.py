@@ -1,11 +1,14 @@
 """A folder of raw samples with a warehouse beside it."""
 
+from datetime import date
+
 import pandas as pd
 import pyarrow.parquet as pq
 import pytest
 from samples.streams import ZONE, assert_same_days, drive, figures
 
 from roadrate.jobs import Job, Settings, device_days, run_steps
+from roadrate.lake.buckets.spans import kept_spans
 from roadrate.lake.settings import parse_settings
 
 TABLES = ("device_days", "sample_index", "sample_files", "sample_quality")
@@ -41,6 +44,15 @@ def lake(tmp_path):
         def assert_holds(self, *samples):
             expected = device_days(pd.concat(samples), timezone=ZONE)
             assert_same_days(self.job().warehouse.read_arrow("device_days"), expected)
+
+        def assert_spans_hold(self):
+            warehouse = self.job().warehouse
+            days, spans = (warehouse.read_pandas(table) for table in ("device_days", "device_spans"))
+            counts = days["day"].map(lambda day: (day - date(1970, 1, 1)).days).value_counts()
+            assert kept_spans(warehouse).reporting == counts.to_dict()
+            lives = days[days["day"] >= date(2001, 1, 1)].groupby("device_id")["day"].agg(["min", "max"])
+            kept = spans.set_index("device_id")[["first_day", "last_day"]].dropna().sort_index()
+            assert kept.reset_index().to_numpy().tolist() == lives.reset_index().to_numpy().tolist()
 
     return Lake()
 

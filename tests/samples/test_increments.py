@@ -13,7 +13,7 @@ from samples.streams import ZONE, delivered, drive, unruly_fleet
 
 from roadrate.common import DataError, SettingsError
 from roadrate.jobs import forget_devices
-from roadrate.jobs.samples import forgetting
+from roadrate.jobs.samples import device_spans
 from roadrate.jobs.samples.retention import deletable_files, retract
 
 pytestmark = pytest.mark.slow
@@ -116,7 +116,7 @@ def test_a_forgotten_device_leaves_no_trace_and_stays_out(spark, lake, monkeypat
     assert deleted == {"device_days", "sample_index", "day_ends", "a_later_table"}
     assert traces_of("erase-me", job.output) == []
 
-    monkeypatch.setattr(forgetting, "today", lambda now=forgetting.today: now() + timedelta(31))
+    monkeypatch.setattr(device_spans, "today", lambda now=device_spans.today: now() + timedelta(31))
     lake.deliver(**{"erase-me_12": pd.concat([day(12), day(12, "erase-me")])})
     record = lake.load().record
     assert (record["quality"], record["last_load"]["files"]) == ({"forgotten": 101}, 1)

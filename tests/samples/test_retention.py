@@ -11,6 +11,7 @@ from samples.lake import lake as lake
 from samples.streams import ZONE, drive, figures
 
 from roadrate.jobs import device_days
+from roadrate.jobs.samples import device_spans
 from roadrate.jobs.samples.commit import Commit
 from roadrate.jobs.samples.stamp import Stamp
 from roadrate.lake.buckets import engine
@@ -48,6 +49,7 @@ def near(keys):
 @pytest.mark.parametrize("seed", range(int(os.environ.get("ROADRATE_SEEDS", "1"))))
 def test_no_kilometre_is_lost_and_days_whose_rows_came_in_time_equal_a_full_load(lake, monkeypatch, seed):
     monkeypatch.setattr(engine, "CELLS_PER_BUCKET", 8000)
+    monkeypatch.setattr(device_spans, "LEAST_DEVICE_DAYS", 0)
     rng = np.random.default_rng(seed)
     rows, share = deliveries(rng), lake.raw.with_name("share")
     events = ["", *rng.permutation(["move", "compact", "unmount", "kill early", "kill late"]), ""]
@@ -87,6 +89,7 @@ def test_no_kilometre_is_lost_and_days_whose_rows_came_in_time_equal_a_full_load
                 lake.load()
         else:
             outcome = lake.load()
+            lake.assert_spans_hold()
         now = lake.days()["distance_km"]
         assert now.index.is_unique
         if km is not None:  # late rows can move the step over midnight from one day to the other
