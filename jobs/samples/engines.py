@@ -23,6 +23,10 @@ def engine_for(job: Job, is_small: bool = False) -> Engine:
     )
     if is_alone and all(DeltaFolder(Path(warehouse.address(table))).is_plain for table in BY_DEVICE_AND_DAY):
         return LocalEngine(warehouse, job.settings.spark.cores)
+    if is_small:
+        from ...lake.buckets.on_driver import DriverEngine
+
+        return DriverEngine(warehouse)
     from ...lake.buckets.on_spark import SparkEngine
 
     return SparkEngine(job.spark, warehouse)

@@ -96,7 +96,7 @@ class LocalEngine(Engine):
         folder = self._folder(table)
         if among is None:
             return partial(folder.stream, days, columns)
-        return lambda: (_among(rows, among) for rows in gathered(folder.stream(days, columns, among)))
+        return lambda: (rows_among(rows, among) for rows in gathered(folder.stream(days, columns, among)))
 
     def hold(self, tables: Iterable[pa.Table | pa.RecordBatch]) -> Rows:
         return partial(self._spool((0, pack(rows)) for rows in gathered(tables)).tables, "")
@@ -205,7 +205,7 @@ class LocalEngine(Engine):
         self._folder(table).replace_days(self._by_day(rows, schema, days), schema, days, tag)
 
 
-def _among(rows: pa.Table, among: pa.Table) -> pa.Table:
+def rows_among(rows: pa.Table, among: pa.Table) -> pa.Table:
     key, *others = among.column_names
     places = pc.index_in(rows[key], among[key].combine_chunks())
     rows = rows.filter(places.is_valid())

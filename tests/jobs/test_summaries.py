@@ -12,10 +12,11 @@ import pytest
 from roadrate.common import DataError
 from roadrate.features.daily import SUMS
 from roadrate.jobs import Job, Settings, run_steps
-from roadrate.jobs.samples import engines, summary_tasks
+from roadrate.jobs.samples import device_spans, engines, load, summary_tasks
 from roadrate.jobs.samples.inputs import as_input
 from roadrate.jobs.samples.retention import retract
 from roadrate.lake.buckets import engine
+from roadrate.lake.buckets.spans import kept_spans
 from roadrate.lake.readers.daily import DailySource
 from roadrate.lake.readers.files import list_files
 
@@ -79,6 +80,8 @@ def test_deliveries_add_correct_and_withdraw_days_and_a_deleted_file_takes_nothi
 
 def test_on_a_cluster_the_same_days_reach_a_warehouse_in_a_folder(make_job, tmp_path, monkeypatch):
     monkeypatch.setattr(engines, "is_cluster", lambda spark: True)
+    monkeypatch.setattr(load, "SMALL_BYTES", 0)
+    monkeypatch.setattr(device_spans, "LEAST_DEVICE_DAYS", 0)
     monkeypatch.setattr(engine, "CELLS_PER_BUCKET", 64)
     job = make_job(tmp_path, daily={"path": "days.csv", "units": {"distance": "mi"}})
     for rows in ("a,2024-03-01,1\nb,2024-03-01,2\nb,2024-03-02,0", "b,2024-03-01,3\nc,2024-03-03,4"):
@@ -87,6 +90,7 @@ def test_on_a_cluster_the_same_days_reach_a_warehouse_in_a_folder(make_job, tmp_
     assert held(job) == {("a", 1): 1, ("b", 1): 3, ("b", 2): 0, ("c", 3): 4}
     assert record["distance_km"] == round(8 * MILE, 3)
     assert job.warehouse.history("device_days", 1)[0]["engineInfo"].startswith("Apache-Spark")
+    assert sorted(kept_spans(job.warehouse).reporting.values()) == [1, 1, 2]
 
 
 def test_a_file_is_decoded_in_bounded_batches_no_wider_than_it_came(tmp_path, monkeypatch):

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pandas as pd
 import pytest
-from compatibility.make import write_inputs
+from compatibility.stores import write_inputs
 from samples.lake import traces_of
 from samples.streams import drive
 
