@@ -53,6 +53,7 @@ $(INSTALLED): pyproject.toml constraints.txt
 	@"$(BIN)/python" -c 'from roadrate.lake.spark import start_spark; start_spark()' 2>/dev/null || \
 		echo "Spark did not start with Delta Lake. On a closed network, see spark.jars in docs/running.md" & \
 	"$(BIN)/python" -c 'from roadrate import jobs, simulator; jobs.device_days(simulator.simulate_drives(2, faults=True))' && wait
+	@"$(BIN)/python" -m compileall -q $(PACKAGES)
 	@touch "$@"
 
 wheels: install  ## dist/ gets the ordinary wheel, dist/platform/ one without Spark for Databricks and clusters

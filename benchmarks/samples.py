@@ -10,16 +10,13 @@ compared, figure by figure, with a second, untimed run of Roadrate that has this
 import argparse
 import json
 import os
-import subprocess
 import sys
 import tempfile
-import time
-from contextlib import suppress
 from pathlib import Path
 
 import pandas as pd
-import psutil
 from engines import ENGINES
+from processes import timed
 from workloads import WORKLOADS, made
 
 WARM_UP_SAMPLES = 4_000_000
@@ -30,16 +27,8 @@ def measure(engine, workload, warm_up, folder, out):
     """Start-up and run in seconds, and the peak memory of all the engine's processes in GB."""
     out.mkdir()
     command = [sys.executable, Path(__file__).with_name("engines.py"), engine, workload, warm_up, folder, out]
-    process, peak = psutil.Popen(list(map(str, command))), 0
-    while process.poll() is None:
-        with suppress(psutil.NoSuchProcess):
-            peak = max(
-                peak, sum(each.memory_info().rss for each in [process, *process.children(recursive=True)])
-            )
-        time.sleep(0.5)
-    if process.returncode:
-        raise subprocess.CalledProcessError(process.returncode, command)
-    return *json.loads((out / "times.json").read_text()), peak / 1e9
+    peak_gb = timed(*command).peak_gb
+    return *json.loads((out / "times.json").read_text()), peak_gb
 
 
 def days_in(path):

@@ -1,50 +1,58 @@
 """`roadrate features` beside a Polars query, each as a whole process, on the same simulated files.
 
-    python benchmarks/whole_command.py --samples 20000000 --workloads ordered arrival
+    python benchmarks/whole_command.py --samples 10000000 100000000 --workloads ordered arrival small-files
 
-Both have run once before they are timed. The query cleans nothing but repeats, so the totals are compared
-column by column, and those that differ by more than a thousandth are named.
+The two take turns, and each time is the median of the repeats. "Start-up" is the same command on a few
+thousand rows. The query does not look for drift, so its answers are compared, device by device and figure
+by figure, with an untimed run of Roadrate that has this one rule switched off.
 """
 
 import argparse
-import subprocess
+import statistics
 import sys
 import tempfile
-import time
 from pathlib import Path
 
-import numpy as np
 import pandas as pd
 from peer_sql import ZONE
+from processes import Cost, timed
 from workloads import WORKLOADS, made
 
 POLARS = (
     "import sys; from pathlib import Path; from engines import polars; "
     "polars(sys.argv[1])(Path(sys.argv[2]), sys.argv[3])"
 )
+NO_DRIFT = ("--set", "driving.drift_radius_m=0", "--set", "driving.drift_speed_kmh=0")
+START_UP_SAMPLES, START_UP_REPEATS = 20_000, 5
 
 
-def seconds(*command):
-    for _ in range(2):
-        began = time.perf_counter()
-        subprocess.run(
-            [sys.executable, *map(str, command)], cwd=Path(__file__).parent, check=True, capture_output=True
-        )
-    return time.perf_counter() - began
+def roadrate(folder, out, *options):
+    command = ("-m", "roadrate.jobs.cli", "features", folder, "--timezone", ZONE, *options)
+    return timed(sys.executable, *command, "--out", out / "devices.csv")
 
 
-def compare(workload, samples, root):
+def polars(workload, folder, out):
+    return timed(sys.executable, "-c", POLARS, workload, folder, out / "days", cwd=Path(__file__).parent)
+
+
+def side_by_side(workload, folder, out, repeats):
+    turns = [(roadrate(folder, out), polars(workload, folder, out)) for _ in range(repeats)]
+    return [Cost(*map(statistics.median, zip(*costs, strict=True))) for costs in zip(*turns, strict=True)]
+
+
+def compare(workload, samples, root, out, repeats, start_ups):
     folder = made(workload, samples, root)
-    with tempfile.TemporaryDirectory(dir=root) as scratch:
-        ours, theirs = Path(scratch, "devices.csv"), Path(scratch, "days.parquet")
-        mine = seconds("-m", "roadrate.jobs.cli", "features", folder, "--out", ours, "--timezone", ZONE)
-        peer = seconds("-c", POLARS, workload, folder, theirs)
-        found = pd.read_parquet(theirs).drop(columns=["device_id", "day"]).astype(float).sum()
-        equal = np.isclose(pd.read_csv(ours)[found.index].sum(), found, rtol=1e-3)
+    roadrate(folder, out, *NO_DRIFT)
+    expected = pd.read_csv(out / "devices.csv", index_col="device_id", dtype={"device_id": str})
+    ours, theirs = side_by_side(workload, folder, out, repeats)
+    days = pd.read_parquet(out / "days").drop(columns="day").astype({"device_id": str})
+    found = days.set_index("device_id").astype(float).groupby("device_id").sum()
+    pd.testing.assert_frame_equal(found, expected[found.columns].astype(float), rtol=1e-6, atol=1e-5)
+    bare = (theirs.seconds - start_ups[1].seconds) / (ours.seconds - start_ups[0].seconds)
     print(
-        f"{workload}, {samples:,} samples: Roadrate {mine:.1f} s, Polars {peer:.1f} s, ratio "
-        f"{peer / mine:.2f}; {equal.sum()} of {len(equal)} totals agree; others: "
-        f"{', '.join(found.index[~equal]) or 'none'}",
+        f"{workload:12} {samples:12,} {ours.seconds:10.1f} {theirs.seconds:8.1f} "
+        f"{theirs.seconds / ours.seconds:6.2f} {bare:17.2f} {ours.peak_gb:12.1f} {theirs.peak_gb:10.1f}  "
+        f"{len(found):,} devices by {found.shape[1]} columns",
         flush=True,
     )
 
@@ -53,11 +61,23 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("--samples", type=int, nargs="+", default=[20_000_000])
     choices = [name for name in WORKLOADS if name != "delta"]
-    parser.add_argument("--workloads", nargs="+", choices=choices, default=["ordered", "arrival"])
+    parser.add_argument(
+        "--workloads", nargs="+", choices=choices, default=["ordered", "arrival", "small-files"]
+    )
+    parser.add_argument("--repeats", type=int, default=3)
     parser.add_argument(
         "--folder", type=Path, default=Path("out/benchmarks"), help="where the files are kept"
     )
     given = parser.parse_args()
-    for size in given.samples:
-        for name in given.workloads:
-            compare(name, size, given.folder.resolve())
+    root = given.folder.resolve()
+    tiny = made("ordered", START_UP_SAMPLES, root)
+    with tempfile.TemporaryDirectory(dir=root) as scratch:
+        start_ups = side_by_side("ordered", tiny, Path(scratch), START_UP_REPEATS)
+        print(f"Start-up: Roadrate {start_ups[0].seconds:.1f} s, Polars {start_ups[1].seconds:.1f} s")
+        print(
+            "workload          samples Roadrate s Polars s  ratio  without start-up  Roadrate GB  Polars GB "
+            " equal in"
+        )
+        for size in given.samples:
+            for name in given.workloads:
+                compare(name, size, root, Path(scratch), given.repeats, start_ups)

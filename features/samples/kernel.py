@@ -12,6 +12,7 @@ from .rules import Recipe, Rules
 from .spans import find_spans
 from .ticks import TALLY_SHAPE
 from .trips import sum_trips
+from .witnesses import examine
 
 # The ticks of about so many samples stay in the processor's cache from one step to the next.
 _PORTION_ROWS = 100_000
@@ -79,8 +80,6 @@ def _clean_ticks(
     doubted, stops = np.flatnonzero(counts < 0), np.cumsum(counts.clip(0))
     ticks = ticks[: stops[-1]]
     if len(doubted):
-        from .witnesses import examine  # It takes a while to import, and sound data never needs it.
-
         first, *sound = np.split(ticks.view(_RAW_TICK), stops[doubted])
         runs = [first]
         for number, following in zip(doubted.tolist(), sound, strict=True):

@@ -3,9 +3,9 @@
 from itertools import pairwise
 
 import numpy as np
-from scipy.ndimage import maximum_filter1d
 
 from ..doubts import LEAST_ENERGY, LEAST_STEPS
+from ..filters import running_maximum
 from ..layout import GYRO, IGNITION_ON, MS2, NO_FORCE, NO_STYLE, OWN_AXES, RADIAN_S, SECOND
 from .accelerometer import ACCEL, Forces, calibrated
 from .hearing import Hearing
@@ -64,7 +64,7 @@ def _agreed(hearing: Hearing) -> Forces:
         means = _without_rattle(means, hearing.ticks["moving"])
     felt = smoothed(means, 3)
     strays = np.abs(felt - _confirmed(felt, gps.forces, 1, 0)).max(axis=1) > _STRAYS_MS2
-    in_hand = maximum_filter1d(strays | spins, _HAND_STEPS)
+    in_hand = running_maximum(strays | spins, _HAND_STEPS)
     hearing.note("in_hand", in_hand & hearing.ticks["moving"])
     if peaks is None:
         # The gyroscope feels neither vibration nor the camber of the road.
@@ -82,9 +82,7 @@ def _confirmed(
     forces: np.ndarray, witness: np.ndarray, times: float = _CONFIRMS, least: float = _UNCONFIRMED_MS2
 ) -> np.ndarray:
     """The forces as far as another witness shows a good part of them at about that time."""
-    highest, lowest = (
-        maximum_filter1d(sign * np.nan_to_num(witness), _LAG_STEPS, axis=0) for sign in (1, -1)
-    )
+    highest, lowest = (running_maximum(sign * np.nan_to_num(witness), _LAG_STEPS) for sign in (1, -1))
     return forces.clip(-np.maximum(lowest * times, least), np.maximum(highest * times, least))
 
 

@@ -3,8 +3,8 @@
 from typing import NamedTuple
 
 import numpy as np
-from scipy.ndimage import median_filter, uniform_filter1d
 
+from ..filters import running_mean, running_median
 from ..layout import DEGREE, FULL_TURN, MS2, NO_FIX, NO_FORCE, NO_SPEED, SECOND
 from .hearing import M_S, Hearing, Track, directions_of, seconds, speeds_of
 
@@ -65,7 +65,7 @@ class Sensor:
     def peaks(self, values: np.ndarray) -> np.ndarray:
         """For each step, the value of each column that lasted and lay farthest from 0."""
         jolt, lasting = max(round(_JOLT_S * self._rate) | 1, 3), max(round(_LASTING_S * self._rate), 1)
-        lasted = uniform_filter1d(median_filter(values, (jolt, 1), mode="nearest"), lasting, axis=0)
+        lasted = running_mean(running_median(values, jolt), lasting, mirrored=True)
         firsts = np.flatnonzero(np.diff(self.tick, prepend=-1))
         low, high = np.minimum.reduceat(lasted, firsts), np.maximum.reduceat(lasted, firsts)
         peaks = np.zeros((self._count, values.shape[1]))
@@ -108,11 +108,9 @@ def _between(ticks: np.ndarray, following: np.ndarray, share: np.ndarray) -> np.
 
 def smoothed(values: np.ndarray, steps: int = 7) -> np.ndarray:
     """GPS lags and a sensor rattles, so they are compared over a few steps."""
-    once = uniform_filter1d(np.nan_to_num(values), steps, axis=0, mode="nearest")
-    return uniform_filter1d(once, 3, axis=0, mode="nearest")
+    return running_mean(running_mean(np.nan_to_num(values), steps), 3)
 
 
 def level(values: np.ndarray, steps: int) -> np.ndarray:
     """The running median of each column."""
-    steps = min(steps, len(values)) | 1
-    return np.column_stack([median_filter(column, steps, mode="reflect") for column in values.T])
+    return running_median(values, min(steps, len(values)) | 1, mirrored=True)

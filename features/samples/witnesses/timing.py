@@ -1,8 +1,8 @@
 """Times that are not those at which the fixes were taken."""
 
 import numpy as np
-from scipy.ndimage import median_filter
 
+from ..filters import running_median
 from ..layout import NO_SPEED, NO_STYLE, SECOND
 from .hearing import M_S, Hearing, Track, running, runs_of
 
@@ -105,7 +105,7 @@ def _order_taken(place: np.ndarray, speed: np.ndarray) -> np.ndarray:
 
 def _steady_times(stamps: np.ndarray, lengths: np.ndarray) -> np.ndarray | None:
     """Seconds from the first fix. A step twice as long as its neighbours hides a lost fix."""
-    usual = median_filter(lengths, 5, mode="nearest")
+    usual = running_median(lengths, 5)
     beats = running(np.where(usual > _CLEAR_STEP_M, np.rint(lengths / np.maximum(usual, 1)).clip(1), 1))
     apart = min(_PERIOD_FIXES, len(stamps) - 1)
     period = np.median((stamps[apart:] - stamps[:-apart]) / (beats[apart:] - beats[:-apart]))
@@ -113,7 +113,7 @@ def _steady_times(stamps: np.ndarray, lengths: np.ndarray) -> np.ndarray | None:
     if period <= 0:
         return None
     # Fixes lost at a standstill show only in that all later ones seem late.
-    late = median_filter(stamps - period * beats, _PERIOD_FIXES + 1, mode="reflect")
+    late = running_median(stamps - period * beats, _PERIOD_FIXES + 1, mirrored=True)
     lost = np.maximum.accumulate(np.floor((late - late[0]) / period + 1 / 4).clip(0))
     times = period * (beats + lost)
     return times if np.abs(stamps - stamps[0] - times).max() <= _LATEST_S + period else None
