@@ -8,6 +8,7 @@ from typing import Annotated
 import typer
 
 from . import deliveries, driving, explain, registry, simulate, start, steps, study
+from .process import own_the_process
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
 for _commands in (start, steps, driving, deliveries, study, explain, registry, simulate):
@@ -33,6 +34,8 @@ def _options(
 
 def main(arguments: Sequence[str] | None = None) -> None:
     """Run a command. Success returns, since a Databricks wheel task takes any SystemExit for a failure."""
+    if arguments is None:
+        own_the_process(sys.argv[1:])
     try:
         app(args=arguments, prog_name="roadrate")
     except SystemExit as stop:

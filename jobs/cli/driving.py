@@ -6,7 +6,7 @@ from typing import Annotated, Any
 
 import typer
 
-from .shared import Config, importing, open_job
+from .shared import Config, open_job
 
 app = typer.Typer()
 
@@ -60,11 +60,10 @@ def features(
     ] = None,
 ) -> None:
     """Compute trips, distance, time slots, harsh events and heatmaps, without a settings file."""
-    with importing():
-        from ...lake.settings import parse_settings
-        from ..progress import Display
-        from ..samples.features import write_features
-        from ..settings import Settings
+    from ...lake.settings import parse_settings
+    from ..progress import Display
+    from ..samples.features import write_features
+    from ..settings import Settings
 
     source = {"path": inputs, "columns": _pairs("--column", column), "units": _pairs("--unit", unit)}
     source |= {"local_time": local_time.value} if local_time else {}

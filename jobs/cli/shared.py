@@ -1,9 +1,5 @@
 """What the commands have in common. Nothing heavy is imported until a command runs."""
 
-import gc
-import sys
-from collections.abc import Iterator
-from contextlib import contextmanager
 from datetime import datetime
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -34,17 +30,3 @@ def open_job(config: Path) -> "Job":
     from ..job import Job
 
     return Job.load(config)
-
-
-@contextmanager
-def importing() -> Iterator[None]:
-    """Spares the libraries' objects from Python's collector, which would go through them again and again."""
-    if "pandas" in sys.modules:  # A program that calls `main` has objects of its own, which must be freed.
-        yield
-        return
-    gc.disable()
-    try:
-        yield
-    finally:
-        gc.freeze()
-        gc.enable()

@@ -13,8 +13,9 @@ from roadrate.features.samples import witnesses
 from roadrate.jobs import device_days
 from roadrate.jobs.samples.direct import in_process
 from roadrate.simulator import DEVICE_FAULTS, simulate_drives, with_fault
-from roadrate.simulator.drives import drive_days, sense, true_driving
+from roadrate.simulator.drives import drive_days
 from roadrate.simulator.portfolio import draw_habits, draw_policies, stream
+from roadrate.simulator.sensors import sense, true_driving
 
 pytestmark = pytest.mark.filterwarnings("ignore:Going by the positions")
 
