@@ -7,6 +7,7 @@ from pathlib import Path
 
 from joblib import cpu_count
 from joblib.externals.loky import ProcessPoolExecutor
+from threadpoolctl import threadpool_limits
 
 from ..common import RoadrateError
 from ..lake import this_machine
@@ -21,7 +22,7 @@ RENEWALS_FOLDER = "live"
 DEMO_YEARS = 3
 DEMO_CLAIM_RATE = 0.5
 """Four times the ordinary rate, so that a book small enough for a demo shows what driving does."""
-# Threads that spin while they wait would take the core on which the first book is priced.
+# Threads that spin while they wait would take the core on which the other book is priced.
 _SHARING_THE_CORES = {"OMP_WAIT_POLICY": "PASSIVE", "OPENBLAS_NUM_THREADS": "1"}
 _IDLE_WORKER_S = 5
 
@@ -72,7 +73,8 @@ def _quoting(job: Job, folder: Path, recipe: Recipe, meanwhile: bool) -> Iterato
             raise failure
 
     try:
-        yield finish
+        with threadpool_limits(1, user_api="blas"):
+            yield finish
     finally:
         pool.shutdown(kill_workers=not outcome.done())
 

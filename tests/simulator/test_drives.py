@@ -28,6 +28,15 @@ def test_a_seed_fixes_the_drives():
     assert not simulate_drives(2, seed=1).equals(simulate_drives(2, seed=2))
 
 
+def test_a_seed_gives_the_drives_that_release_2_gave():
+    """The manual's figures and the benchmarks' workloads rest on them."""
+    drives = simulate_drives(3, faults=True, days=3).to_pandas()
+    totals = {"lat": 1957317.765216, "lon": 203044.773605, "speed": 1832918.1, "heading": 6631832}
+    totals |= {"accel_long": 16643.58, "accel_lat": 4854.9}
+    assert len(drives) == 38_465
+    assert drives[list(totals)].astype(float).abs().sum().to_dict() == pytest.approx(totals, rel=1e-8)
+
+
 def test_every_device_reports_every_day_in_order_of_time(samples):
     days = samples["ts"].dt.tz_convert("Europe/Brussels").dt.date.groupby(samples["device_id"])
     assert (days.nunique() == 7).all()
