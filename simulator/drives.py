@@ -13,7 +13,6 @@ from . import motion
 from .faults import Readings, add_faults
 from .portfolio import SLOT_HOURS, WEEKDAYS, draw_habits, draw_policies, stream
 from .sensors import DAY_S, Habit, sense
-from .sensors import true_driving as true_driving
 from .truth import ROADS
 
 _HEARTBEAT_S = 4 * 3600

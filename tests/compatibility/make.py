@@ -19,7 +19,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pyarrow.parquet as pq
-from compatibility.stores import HERE, write_inputs  # noqa: F401
+from compatibility.stores import HERE
 from compatibility.surface import surface
 from samples.streams import drive
 

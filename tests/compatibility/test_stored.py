@@ -2,6 +2,8 @@
 
 import re
 import shutil
+import subprocess
+import sys
 from pathlib import Path
 
 import pandas as pd
@@ -24,6 +26,15 @@ from roadrate.lake.tracking import import_mlflow
 
 LATER_FORMATS = FORMATS[1:]
 DAY = ["device_id", "day"]
+# As the program `roadrate` runs them, which keeps scikit-learn from loading.
+AS_THE_PROGRAM = """
+import sys
+from roadrate.jobs.cli import main
+
+for sys.argv[1:] in (["explain", "7"], ["reproduce"]):
+    main()
+assert sys.modules["sklearn"] is None
+"""
 # Spark takes seconds to open a table. These have lists, many columns, or columns that no file holds.
 ALSO_ON_SPARK = ("device_days", "day_ends", "policy_periods")
 
@@ -189,3 +200,18 @@ def test_pages_prices_and_statements_go_on_as_the_release_would_have(tmp_path, l
     # Both versions priced 300 periods, and the night changed the 199 that have a device.
     assert len(job.warehouse.read_arrow("issued_prices")) == 2 * 300 + 199
     assert reproduce(job).differences.empty
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("stored", "version"), [(1, 2), *((n, v) for n in LATER_FORMATS for v in (1, 2))])
+def test_the_program_explains_and_reproduces_each_kind_of_model(tmp_path, stored, version):
+    job = Job.load(unpacked(stored, tmp_path), quiet=True)
+    if stored == 1 or version == 1:  # otherwise the last prices issued are this version's already
+        score(job, model=version, issue=True)
+    done = subprocess.run(
+        [sys.executable, "-c", AS_THE_PROGRAM], cwd=tmp_path, capture_output=True, text=True
+    )
+    assert done.returncode == 0, done.stderr
+    assert f"Version {version}, as issued" in done.stderr and "come out the same again" in done.stderr
+    released = pd.read_csv(tmp_path / "stored" / f"scores_{version}.csv", index_col="policy_id")
+    assert f"{released['premium'][7]:,.2f}" in (job.output / "drivers" / "7.html").read_text()
