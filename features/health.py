@@ -86,8 +86,8 @@ def problems_of(days: "pd.DataFrame | DataFrame") -> pd.DataFrame:
         return days.select("device_id", "day", problem).toArrow().to_pandas()
     held = [each.holds(lambda name: days[name].to_numpy(float, na_value=np.nan)) for each in PROBLEMS]
     problems, rows = np.nonzero(held)
-    names = np.array([each.name for each in PROBLEMS], object)
-    return days[["device_id", "day"]].take(rows).assign(problem=names[problems]).reset_index(drop=True)
+    found = np.array([each.name for each in PROBLEMS], object)[problems]
+    return days[["device_id", "day"]].take(rows).assign(problem=found).reset_index(drop=True)
 
 
 def health_of(problems: pd.DataFrame) -> pd.Series:

@@ -92,6 +92,11 @@ class Display:
         finally:
             self._open.pop()
 
+    def advance(self, done: int, total: int) -> None:
+        """Tell how far the innermost piece of work is."""
+        if self._open:
+            self._open[-1].update(done, total)
+
     @contextmanager
     def _ticking(self) -> Iterator[None]:
         finished = threading.Event()

@@ -111,17 +111,20 @@ def _as_they_are(days: pa.Table) -> pa.Table:
     return days
 
 
-def in_process(reading: Reading, samples: list[SourceFile] | pa.Table, digest: Digest = _as_they_are) -> Days:
+def in_process(
+    reading: Reading, samples: list[SourceFile] | pa.Table, digest: Digest = _as_they_are, **machine: Any
+) -> Days:
     """The same pieces and kernel as on Spark, with a sort in place of the shuffle.
 
     Of files, only what `digest` makes of the days of some whole devices at a time is kept in memory.
+    `machine` has the `cores` and `advance` of `Passes`.
     """
     inputs = [as_input(file, today()) for file in (samples if isinstance(samples, list) else [IN_MEMORY])]
     finish = partial(_digested, digest=digest)
 
     def attempt(reading: Reading) -> tuple[Findings, Callable[[], pa.Table]]:
         if isinstance(samples, list):
-            passes = Passes(start_spark, reading, engine)
+            passes = Passes(start_spark, reading, engine, **machine)
             first = passes.over_files(inputs)
             return first.findings, lambda: collected(passes.settle(first, inputs, finish))
         pieces = reading.frame_pieces(samples.to_batches(reading.chunk_rows), inputs[0])

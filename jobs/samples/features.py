@@ -43,7 +43,7 @@ _FIRST_COLUMNS = [
 def write_features(settings: Settings, out: Path, display: Display) -> list[str]:
     """Write the file and return a summary."""
     with display.working("Computing driving features"):
-        days = _days(settings, out)
+        days = _days(settings, out, display)
         devices = _per_device(days)
     if devices.empty:
         raise DataError(f"None of the {days.rows_read:,} rows of the input is a sample that can be used.")
@@ -66,14 +66,14 @@ def write_features(settings: Settings, out: Path, display: Display) -> list[str]
     ]
 
 
-def _days(settings: Settings, out: Path) -> Days:
+def _days(settings: Settings, out: Path, display: Display) -> Days:
     reading = reading_for(settings)
     if is_table(reading.source):
         spark = start_spark(settings.spark)
         return on_spark(reading, find_samples(reading.source, spark), spark)
     files = _without(out, list_files(reading.source.path))
     if is_alone(settings.spark) or sum(file.size for file in files) <= IN_PROCESS_BYTES:
-        return in_process(reading, files, _summed_here)
+        return in_process(reading, files, _summed_here, cores=settings.spark.cores, advance=display.advance)
     return on_spark(reading, files, start_spark(settings.spark, delta=False))
 
 

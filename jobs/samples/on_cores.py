@@ -8,7 +8,7 @@ import math
 import mmap
 import zlib
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import closing
 from itertools import pairwise
 from typing import NamedTuple
@@ -40,23 +40,32 @@ class _Pass(NamedTuple):
     spool: Spool
 
 
-def results_on_cores(
-    reading: Reading, inputs: Sequence[Input], cores: int | None = None
-) -> Iterator[pa.Table]:
+class Machine(NamedTuple):
+    """How many cores a pass may use, by default all, and where it tells how many of its tasks are done."""
+
+    cores: int | None = None
+    advance: Callable[[int, int], None] = lambda done, total: None
+
+
+def results_on_cores(reading: Reading, inputs: Sequence[Input], machine: Machine) -> Iterator[pa.Table]:
     """What `results_of` gives for these files, a bucket of device-weeks at a time."""
-    cores = cores or cpu_count()
+    cores = machine.cores or cpu_count()
     shares = share_out(inputs, TASKS_PER_CORE * cores)
-    if len(shares) <= 1:
+    buckets = max(len(shares), math.ceil(sum(item.file.size for item in inputs) / FILE_BYTES_PER_BUCKET))
+    if buckets <= 1:
         yield local_results(reading.file_pieces(shares[0] if shares else []), reading.recipe)
         return
-    buckets = max(len(shares), math.ceil(sum(item.file.size for item in inputs) / FILE_BYTES_PER_BUCKET))
     is_local = not any(is_uri(item.file.path) for item in inputs)
-    spool, places = Spool(), defaultdict[int, Places](list)
-    with closing(spool.file), Workers(_Pass(reading, shares, buckets, spool), cores, is_local) as workers:
-        for dealt in workers.map(_deal, range(len(shares))):
+    shared, places = _Pass(reading, shares, buckets, Spool()), defaultdict[int, Places](list)
+    with closing(shared.spool.file), Workers(shared, min(cores, buckets), is_local) as workers:
+        for done, dealt in enumerate(workers.map(_deal, range(len(shares))), 1):
+            machine.advance(done, len(shares) + buckets)
             for bucket, own in dealt.items():
                 places[bucket] += own
-        yield from workers.map(_assemble, places.values())
+        for done, results in enumerate(workers.map(_assemble, places.values()), 1):
+            machine.advance(len(shares) + done, len(shares) + buckets)
+            yield results
+    machine.advance(0, 0)
 
 
 def _deal(workers: Workers[_Pass], share: int) -> dict[int, Places]:
@@ -70,7 +79,6 @@ def _deal(workers: Workers[_Pass], share: int) -> dict[int, Places]:
             parcel = own.serialize()  # Packed samples shrink too little to be worth compressing.
             with workers.lock:
                 spool.put(bucket, "", parcel)
-                spool.file.flush()
                 places[bucket] += spool.places.pop((bucket, ""))
     return places
 

@@ -17,7 +17,7 @@ from ...lake.readers.frames import numbered_union
 from ...lake.spark.tasks import default_tasks, one_task_each
 from .inputs import share_out
 from .load_checks import Findings
-from .on_cores import results_on_cores
+from .on_cores import Machine, results_on_cores
 from .redo import find_needs, settle
 from .tasks import Input, Reading
 
@@ -49,8 +49,9 @@ class Passes:
         engine: Engine,
         rows_of: "Callable[[Input], DataFrame] | None" = None,
         cores: int | None = None,
+        advance: Callable[[int, int], None] = lambda done, total: None,
     ) -> None:
-        self._cores = cores
+        self._machine = Machine(cores, advance)
         self._spark, self.reading, self._rows_of = (
             spark if callable(spark) else lambda: spark,
             reading,
@@ -89,7 +90,7 @@ class Passes:
         if self._rows_of and inputs:
             results = self._of_frames({item: self._rows_of(item) for item in inputs}, reading)
         elif isinstance(engine, LocalEngine):
-            results = engine.hold(results_on_cores(reading, inputs, self._cores))
+            results = engine.hold(results_on_cores(reading, inputs, self._machine))
         else:
             spark = self._spark()
             parcels, to_pieces = one_task_each(
