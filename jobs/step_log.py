@@ -13,6 +13,9 @@ from ..lake.tables import STEPS
 if TYPE_CHECKING:
     from ..lake.warehouse import Warehouse
 
+# Each entry is appended as a file, and every command reads them all.
+GATHERED_EVERY = 25
+
 
 @dataclass(frozen=True)
 class Outcome:
@@ -35,7 +38,8 @@ class StepLog:
     def __init__(self, warehouse: "Warehouse") -> None:
         self._warehouse = warehouse
         rows = warehouse.read_arrow(STEPS).to_pylist() if warehouse.exists(STEPS) else []
-        self._entries = {row["step"]: _entry(row) for row in sorted(rows, key=lambda r: r["number"])}
+        last_rows = {row["step"]: row for row in sorted(rows, key=lambda row: row["number"])}
+        self._entries = {step: _entry(row) for step, row in last_rows.items()}
         self._order = [row["step"] for row in sorted(rows, key=lambda row: row["number"])]
         self._count = max((row["number"] for row in rows), default=0)
 
@@ -65,6 +69,8 @@ class StepLog:
             self._entries[step] = stored
             self._order.append(step)
             self._count += 1
+            if self._count % GATHERED_EVERY == 0:
+                self._warehouse.write(STEPS, self._warehouse.read_arrow(STEPS))
         return stored
 
 

@@ -15,7 +15,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from ...common import DataError
-from ...features.samples.frames import day_sums, local_device_days, local_results, whole_device_days
+from ...features.samples.frames import local_device_days, local_results, whole_device_days
 from ...features.samples.messages import NOTE, RESULTS
 from ...lake.buckets import Bucket, Output, Result, conform
 from ...lake.buckets.local import LocalEngine
@@ -159,7 +159,7 @@ def on_spark(reading: Reading, samples: "list[SourceFile] | DataFrame", spark: "
             sums = first.results
             if first.findings.contested_days:
                 sums = engine.frame(passes.settle(first, inputs)["sums"], SUMS)
-            return whole_device_days(_checkpoint(day_sums(sums)))
+            return _checkpoint(whole_device_days(sums))
 
         return first.findings, finish
 
@@ -167,14 +167,14 @@ def on_spark(reading: Reading, samples: "list[SourceFile] | DataFrame", spark: "
         return _checked(reading, attempt)
 
 
-def _checkpoint(sums: "DataFrame") -> "DataFrame":
+def _checkpoint(days: "DataFrame") -> "DataFrame":
     """Unlike a cache, it is freed once the caller lets go of it. Serverless compute has neither."""
     from pyspark.errors import PySparkException
 
     try:
-        return sums.localCheckpoint()
+        return days.localCheckpoint()
     except PySparkException:
-        return sums
+        return days
 
 
 def _checked(reading: Reading, attempt: Callable[[Reading], tuple[Findings, Callable[[], Any]]]) -> Days:
