@@ -22,8 +22,8 @@ def add_faults(readings: Readings, rng: np.random.Generator) -> Readings:
     samples = len(readings["ts"])
 
     def strikes(longest: int = 1) -> np.ndarray:
-        starts = [rng.integers(samples) for _ in range(rng.poisson(samples * _FAULTS_PER_SAMPLE))]
-        runs = (range(start, min(start + rng.integers(longest) + 1, samples)) for start in starts)
+        starts = [int(rng.integers(samples)) for _ in range(rng.poisson(samples * _FAULTS_PER_SAMPLE))]
+        runs = (range(start, min(start + int(rng.integers(longest)) + 1, samples)) for start in starts)
         return np.array([row for run in runs for row in run], dtype=np.int64)
 
     readings["speed"][strikes()] = 511.0

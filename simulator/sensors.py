@@ -20,7 +20,7 @@ _METRES_PER_DEGREE = 111_195.0
 _FIRST_EPOCH_S = int(FIRST_DAY.timestamp()) - UTC_OFFSET_S
 # A receiver's position error is metres in size but changes only over minutes.
 _FIX_ERROR_M, _FIX_ERROR_SAMPLES = 2.0, 60
-_SPEED_ERROR_KMH, _HEADING_ERROR_DEGREES, _ACCEL_ERROR_MS2 = np.float32([0.2, 0.7, 0.06])
+_SPEED_ERROR_KMH, _HEADING_ERROR_DEGREES, _ACCEL_ERROR_MS2 = map(np.float32, (0.2, 0.7, 0.06))
 _ROAD_COUNT = len(ROADS)
 
 Habit = Mapping[str, float]
@@ -72,17 +72,19 @@ def _motion(
     speed_ms: np.ndarray, course: np.ndarray, accel: np.ndarray, lateral: np.ndarray, noise: np.ndarray
 ) -> np.ndarray:
     """Rows of speed, heading, and acceleration along and across, worked out in single precision."""
-    read, single = np.empty_like(noise), np.float32
-    tenths, hundredths = single(10), single(100)
+    read = np.empty_like(noise)
+    tenths, hundredths = np.float32(10), np.float32(100)
     for at in range(len(speed_ms)):
-        moving = single(speed_ms[at] > 0)
-        kmh = single(_KMH_PER_MS) * single(speed_ms[at]) + _SPEED_ERROR_KMH * noise[0, at]
+        moving = np.float32(speed_ms[at] > 0)
+        kmh = np.float32(_KMH_PER_MS) * np.float32(speed_ms[at]) + _SPEED_ERROR_KMH * noise[0, at]
         degrees = math.degrees(course[at]) + _HEADING_ERROR_DEGREES * noise[1, at] * moving
         read[0, at] = np.rint(abs(kmh) * moving * tenths) / tenths
         read[1, at] = int(np.rint(degrees)) % 360
-        read[2, at] = np.rint((single(accel[at]) + _ACCEL_ERROR_MS2 * noise[2, at]) * hundredths) / hundredths
+        read[2, at] = (
+            np.rint((np.float32(accel[at]) + _ACCEL_ERROR_MS2 * noise[2, at]) * hundredths) / hundredths
+        )
         read[3, at] = (
-            np.rint((single(lateral[at]) + _ACCEL_ERROR_MS2 * noise[3, at]) * hundredths) / hundredths
+            np.rint((np.float32(lateral[at]) + _ACCEL_ERROR_MS2 * noise[3, at]) * hundredths) / hundredths
         )
     return read
 
