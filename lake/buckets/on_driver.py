@@ -13,7 +13,10 @@ from .parcels import conform, joined
 
 
 class _Tables(SparkEngine):
-    """Writes the results of a local engine."""
+    """Writes the results of a local engine. What it reads is collected at once."""
+
+    def _as_it_is(self, table: str) -> DataFrame:
+        return self._warehouse.read(table)
 
     def frame(self, rows: Part, schema: pa.Schema) -> DataFrame:
         return to_spark(self._spark, conform(joined(rows.output.parcels.tables(rows.name)), schema))

@@ -95,12 +95,16 @@ class SparkEngine(Engine):
     ) -> Rows:
         if (days is not None and not days) or not self._warehouse.exists(table):
             return None
-        rows = self._warehouse.read(table, self._warehouse.version(table))
+        rows = self._as_it_is(table)
         rows = rows if days is None else rows.where(on_days(days))
         rows = rows if columns is None else rows.select([name for name in rows.columns if name in columns])
         return (
             rows if among is None else rows.join(to_spark(self._spark, among), among.column_names[0], "inner")
         )
+
+    def _as_it_is(self, table: str) -> DataFrame:
+        """The frame may be computed after the table has changed."""
+        return self._warehouse.read(table, self._warehouse.version(table))
 
     def produce(self, items: Sequence[Any], make: Callable[[Any], Batches], schema: pa.Schema) -> Rows:
         parcels, run = one_task_each(self._spark, items, make)
