@@ -21,6 +21,7 @@ import tempfile
 import time
 from contextlib import suppress
 from datetime import timedelta
+from itertools import count
 from pathlib import Path
 
 import psutil
@@ -52,32 +53,34 @@ CASES = {
     "cluster": IN_SESSION.format(config={"spark.master": "local-cluster[1,2,1024]"}),
     "uri": IN_SESSION.format(config={}),
 }
-DEVICES, POLL_S = 5, 0.05
+DEVICES, POLL_S, LOOKS_PER_SEARCH = 5, 0.05, 20
 
 
 def whole_process(command, folder, env=None):
     """Seconds, the CPU seconds of all its processes, and the peak GB of the first and of its JVM."""
     env = {name: value for name, value in (env or os.environ).items() if name != "SPARK_SUBMIT_OPTS"}
-    began, cpu, peaks = time.perf_counter(), {}, {"python": 0, "java": 0}
+    began, cpu, peaks, family = time.perf_counter(), {}, {"python": 0, "java": 0}, {}
     with (folder / "output.txt").open("w") as log:
         process = psutil.Popen(command, cwd=folder, env=env, stdout=log, stderr=log)
-        while True:
+        for look in count():
             with suppress(psutil.NoSuchProcess):
-                _look_at(process, cpu, peaks)
-            with suppress(psutil.TimeoutExpired):
-                status = process.wait(4 * POLL_S if peaks["java"] else POLL_S)
+                family = family if look % LOOKS_PER_SEARCH else _family_of(process)
+            for member, role in family.items():
+                with suppress(psutil.NoSuchProcess):
+                    cpu[member.pid] = sum(member.cpu_times()[:2])
+                    peaks[role] = max(peaks.get(role, 0), member.memory_info().rss)
+            if (status := process.poll()) is not None:
                 break
+            time.sleep(POLL_S)
     if status:
         sys.exit((folder / "output.txt").read_text())
     return time.perf_counter() - began, sum(cpu.values()), peaks["python"] / 1e9, peaks["java"] / 1e9
 
 
-def _look_at(process, cpu, peaks):
-    peaks["python"] = max(peaks["python"], process.memory_info().rss)
-    for each in [process, *process.children(recursive=True)]:
-        cpu[each.pid] = sum(each.cpu_times()[:2])
-        if each.ppid() == process.pid and each.name() == "java":
-            peaks["java"] = max(peaks["java"], each.memory_info().rss)
+def _family_of(process):
+    others = process.children(recursive=True)
+    roles = {each: "java" if each.ppid() == process.pid and each.name() == "java" else "" for each in others}
+    return roles | {process: "python"}
 
 
 def measure(case, release, repeats):
@@ -96,11 +99,11 @@ def measure(case, release, repeats):
             seconds, cpu, *_ = whole_process([sys.executable, "-c", CASES[case]], folder, env)
             inner = float((folder / "seconds").read_text()) if (folder / "seconds").exists() else seconds
             found.append((seconds, cpu, inner))
-            _wait_for_class_archive()
+            wait_for_class_archive()
     return [statistics.median(column) for column in zip(*found[1:], strict=True)]
 
 
-def _wait_for_class_archive():
+def wait_for_class_archive():
     """A first start leaves a JVM behind for some seconds, which prepares the later starts."""
     for process in psutil.process_iter(["cmdline"]):
         if "-Xshare:dump" in (process.info["cmdline"] or ()):
