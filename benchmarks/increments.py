@@ -39,6 +39,7 @@ ROUTES = {
 }
 EXECUTOR = "local-cluster[1,2,2048]"
 TRIP_HOURS, TRIP_S, KM_PER_DEGREE = (8, 17), 10, 111.2
+QUICKLY = {"use_dictionary": False, "write_statistics": False, "store_schema": False}
 SETTINGS = {
     "samples": {"path": "raw"},
     "loading": {"list_days": 1},
@@ -73,7 +74,7 @@ def deliver(raw, ago, cars, files_per_ten_trips):
     arrived = datetime.combine(day, time(23), UTC).timestamp()
     (raw / str(day)).mkdir(parents=True, exist_ok=True)
     for start in range(0, len(rows), step):
-        pq.write_table(rows.slice(start, step), path := raw / str(day) / f"{start}.parquet")
+        pq.write_table(rows.slice(start, step), path := raw / str(day) / f"{start}.parquet", **QUICKLY)
         os.utime(path, (arrived, arrived))
 
 
