@@ -43,9 +43,7 @@ def renew(archive: Path, java: str, class_path: str) -> subprocess.Popen | None:
         (folder / MAKING).mkdir()  # fails while another is being made
         (folder / MAKING / CLASSES).write_text("".join(f"{name}\n" for name in known | loaded))
         command, quiet = [sys.executable, "-I", __file__, str(archive), java, class_path], subprocess.DEVNULL
-        return subprocess.Popen(
-            command, cwd=folder, stdin=quiet, stdout=quiet, stderr=quiet, process_group=0
-        )
+        return subprocess.Popen(command, cwd=folder, stdin=quiet, stdout=quiet, stderr=quiet, process_group=0)
     return None
 
 
