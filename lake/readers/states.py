@@ -1,7 +1,6 @@
 """The columns of a sample that hold words or flags: ignition, validity, phone use, mode and road type."""
 
 import numpy as np
-import pandas as pd
 import pyarrow as pa
 
 from ...common import DataError, listing
@@ -73,7 +72,8 @@ def road_codes(chunk: Chunk, source: SampleSource) -> pa.Array:
     words = labels.dictionary.to_pylist()
     kinds = [source.road_types.get(word) or known.get(fold(word)) for word in words]
     places = filled(labels.indices, len(words))
-    if not all(kinds) and (strange := [words[at] for at in pd.unique(places) if at < len(words) and not kinds[at]]):
+    used = [] if all(kinds) else np.unique(places[places < len(words)]).tolist()
+    if strange := list(dict.fromkeys(words[at] for at in used if not kinds[at])):
         raise DataError(
             f"{chunk.style.origin}: column '{header}' has road types that are not known: {listing(strange)}. "
             "Say under samples.road_types whether each is urban, other, motorway, abroad or unknown."
