@@ -50,7 +50,7 @@ $(INSTALLED): pyproject.toml constraints.txt
 	$(PYTHON) -m venv "$(VENV)"
 	"$(BIN)/pip" install --progress-bar off --constraint constraints.txt --editable ".[test,docs]"
 	@echo "Fetching Delta Lake's jars and compiling the kernels ..."
-	@"$(BIN)/python" -c 'from roadrate.lake.spark import start_spark; start_spark()' 2>/dev/null || \
+	@"$(BIN)/python" -c 'from roadrate.lake.spark import prepare_spark; prepare_spark()' 2>/dev/null || \
 		echo "Spark did not start with Delta Lake. On a closed network, see spark.jars in docs/running.md" & \
 	"$(BIN)/python" -c 'from roadrate import jobs, simulator; jobs.device_days(simulator.simulate_drives(2, faults=True))' && wait
 	@"$(BIN)/python" -m compileall -q $(PACKAGES)
