@@ -8,14 +8,15 @@ import pandas as pd
 
 from ..common import DataError, SettingsError
 from ..lake.csv import write_csv
-from ..lake.tables import POLICY_PERIODS
 from ..models.actual_expected import ALL, FACTOR, Cell, factor_bands, outcomes, tabulate
 from ..models.experience import Basis, earned_part
 from ..models.product.impact import levels_of
 from ..periods.days import day_number
+from ..periods.driving_features import UPDATE_CANDIDATES
 from ..periods.windows import quote_days
 from .experience import stored_basis
 from .job import Job
+from .period_columns import read_periods, update_features
 from .periods import portfolio_of
 from .pipeline import run_steps
 from .refit import fit_on_all
@@ -53,7 +54,8 @@ def run_backtest(job: Job, steps: int = 3, months: int = 6) -> Backtest:
 
     _require_a_past(job)
     run_steps(job, ["samples", "periods"])
-    periods, valuation = job.warehouse.read_pandas(POLICY_PERIODS), stored_basis(job).valuation
+    features = update_features(job, UPDATE_CANDIDATES)
+    periods, valuation = read_periods(job, features), stored_basis(job).valuation
     if valuation is None:
         raise SettingsError("A backtest needs dated periods. Map policies.columns.period_start.")
     days = [(pd.Timestamp(valuation) - pd.DateOffset(months=months * n)).date() for n in range(steps, -1, -1)]
@@ -96,7 +98,7 @@ def _require_a_past(job: Job) -> None:
 
 def _quote(job: Job, day: date, due: pd.DataFrame, valuation: date) -> pd.DataFrame:
     """The features of `due` are from before each quote already; the model is from before them all."""
-    known = portfolio_of(job, day)
+    known = portfolio_of(job, day, features=list(due))
     if known.undated_claims:
         raise SettingsError(
             f"{known.undated_claims:,} claims have no date, or come from the policy table's claim_count, so "

@@ -31,7 +31,7 @@ def design_for(
 
 def run(job: Job) -> Outcome:
     update = Update.model_validate(job.record("update")["model"])
-    result = design_for(job, *learning_tables(job), update, stored_level(job))
+    result = design_for(job, *learning_tables(job, update.columns), update, stored_level(job))
     if not result.options:
         return Outcome(result.notes, result.model_dump(mode="json", exclude={"notes"}))
     return Outcome(_summary(result), {**result.model_dump(mode="json"), "run_id": _log(job, result)})

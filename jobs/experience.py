@@ -1,21 +1,29 @@
 """The policy periods as the models learn from them."""
 
+from collections.abc import Iterable
 from datetime import date
 
 import pandas as pd
 
-from ..lake.tables import BASELINES, POLICY_PERIODS
+from ..features.dictionary import HEATMAP_COLUMNS
+from ..lake.tables import BASELINES
 from ..models.credibility import Credibility
 from ..models.experience import Basis, earned_part
+from ..models.frames import selected
 from ..models.level import Level
 from ..models.trend_estimate import choose_trend
 from .job import Job
+from .period_columns import read_periods, update_features
 
 
 def choose_basis(
     job: Job, periods: pd.DataFrame, valuation: date | None, credibility: Credibility
 ) -> tuple[Basis, list[str], list[str]]:
     """The basis that the training rows give, what to tell of its trend, and warnings."""
+    periods = selected(
+        periods,
+        (name for name in periods if name not in HEATMAP_COLUMNS or name in job.policies.rating_factors),
+    )
     rows = earned_part(periods[~periods["is_test"]], valuation)
     trend, lines, warnings = choose_trend(rows, job.policies.rating_factors, job.settings.training)
     if job.settings.baseline.model == "tariff":  # its level is the insurer's, so no trend moves a price
@@ -29,8 +37,8 @@ def stored_basis(job: Job) -> Basis:
     return Basis.model_validate(entry.outcome.record.get("basis", {}) if entry else {})
 
 
-def learning_periods(job: Job) -> pd.DataFrame:
-    return stored_basis(job).learning_rows(job.warehouse.read_pandas(POLICY_PERIODS))
+def learning_periods(job: Job, features: Iterable[str] = ()) -> pd.DataFrame:
+    return stored_basis(job).learning_rows(read_periods(job, features))
 
 
 def levelled(job: Job, periods: pd.DataFrame, baselines: pd.DataFrame) -> tuple[pd.DataFrame, Level]:
@@ -41,10 +49,16 @@ def levelled(job: Job, periods: pd.DataFrame, baselines: pd.DataFrame) -> tuple[
     return level.apply(baselines), level
 
 
-def learning_tables(job: Job) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """The periods, and the same rows of the levelled baselines."""
-    periods = learning_periods(job)
+def learning_tables(job: Job, features: Iterable[str] | None = None) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """The periods with these driving features, or those for the report, and their levelled baselines."""
+    periods = learning_periods(job, _for_the_report(job) if features is None else features)
     return periods, stored_level(job).apply(job.warehouse.read_pandas(BASELINES))
+
+
+def _for_the_report(job: Job) -> list[str]:
+    """Those that the update could choose from, and the heatmap if there is one."""
+    record = job.record("periods")
+    return [*update_features(job, record["telematics"]), *(HEATMAP_COLUMNS if record["has_heatmap"] else ())]
 
 
 def stored_level(job: Job) -> Level:

@@ -2,11 +2,12 @@
 
 from collections.abc import Mapping
 
-from ..lake.tables import POLICY_PERIODS
 from ..models.actual_expected import Cell
 from ..models.baseline.summary import BaselineSummary
+from ..models.frames import assigned
 from ..models.pricing import PricingModel
 from .job import Job
+from .period_columns import read_periods
 
 WORKBOOK = "filing.xlsx"
 
@@ -18,10 +19,10 @@ def write_filing(job: Job, model: PricingModel, provenance: Mapping[str, str]) -
     if "frequency" not in model.baselines.models:
         (job.output / WORKBOOK).unlink(missing_ok=True)  # an earlier run's would pass for this one's
         return []
-    record, periods = job.record("price"), job.warehouse.read_pandas(POLICY_PERIODS)
+    record, periods = job.record("price"), read_periods(job, model.input_columns)
     filing = Filing(
         model,
-        periods.assign(is_test=False) if record["final_fit"] else periods,
+        assigned(periods, is_test=False) if record["final_fit"] else periods,
         [Cell.model_validate(cell) for cell in record["actual_expected"]],
         list(dict.fromkeys([*job.policies.rating_factors, *job.policies.sensitive])),
         BaselineSummary.model_validate(job.record("baseline")).discrimination,

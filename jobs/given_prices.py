@@ -10,6 +10,7 @@ from ..common import DataError, listing
 from ..lake.tables import ISSUED_PRICES, POLICY_PERIODS, STATEMENTS
 from ..lake.tracking.registry import CHAMPION
 from ..lake.warehouse import PERIOD_KEY
+from ..periods.devices import device_digests
 from .billing.terms import Terms
 from .issued.models import IssuedModel
 from .issued.prices import (
@@ -17,13 +18,12 @@ from .issued.prices import (
     agree,
     by_issue,
     conditions,
-    device_digests,
-    input_columns,
     inputs_of,
 )
 from .issued.release_1 import adopt_scores
 from .issued.renewals import with_previous_premiums
 from .job import Job
+from .period_columns import read_columns
 from .stored_model import open_registry
 
 KEY = list(PERIOD_KEY)
@@ -57,8 +57,10 @@ def find_prices(job: Job, policy_id: str | None, on: date | None, as_of: date | 
 
 def book_rows(job: Job, model: IssuedModel, policy_ids: Sequence[str] | None = None) -> pd.DataFrame:
     """Those columns of `policy_periods` that the model reads, with the period and the device."""
-    wanted = {*PERIOD, "device_id", *input_columns(model.stored.pricing)}
+    wanted = {*PERIOD, "device_id", *model.stored.pricing.input_columns}
     columns = [name for name in job.warehouse.columns(POLICY_PERIODS) if name in wanted]
+    if policy_ids is None:
+        return read_columns(job, columns, job.warehouse.version(POLICY_PERIODS))
     return job.warehouse.read_pandas(POLICY_PERIODS, columns=columns, where=conditions(job, policy_ids, None))
 
 

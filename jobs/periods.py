@@ -1,6 +1,8 @@
 """Step `periods`: policies, claims and driving, checked and joined into the table `policy_periods`."""
 
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable, Iterator
+from contextlib import closing, contextmanager
+from dataclasses import replace
 from datetime import date, datetime
 from typing import TYPE_CHECKING, Any
 from zoneinfo import ZoneInfo
@@ -15,6 +17,7 @@ from ..periods.context import Context, DrivingTables
 from ..periods.portfolio import Portfolio, assemble
 from ..periods.quoting import assemble_quotes
 from ..periods.sources import PolicySource
+from ..periods.table import PeriodTable
 from .experience import choose_basis
 from .job import Job, Outcome
 from .samples.engines import engine_for
@@ -42,21 +45,20 @@ def is_intact(job: Job, record: dict[str, Any]) -> bool:
 
 
 def run(job: Job) -> Outcome:
-    portfolio = portfolio_of(job)
-    periods, valuation = portfolio.periods, portfolio.valuation
-    with job.working("Writing policy_periods"):
-        job.warehouse.write(POLICY_PERIODS, periods)
-        set_aside = portfolio.quality.rows_set_aside()
-        if len(set_aside) or job.warehouse.exists(SET_ASIDE):
-            job.warehouse.write(SET_ASIDE, set_aside)
+    with _context(job) as context:
+        portfolio, table = assemble(context, also=_elasticity_column(job))
+        with job.working("Writing policy_periods"):
+            job.warehouse.write(POLICY_PERIODS, table.stored())
+    periods, valuation, set_aside = portfolio.periods, portfolio.valuation, portfolio.quality.rows_set_aside()
+    if len(set_aside) or job.warehouse.exists(SET_ASIDE):
+        job.warehouse.write(SET_ASIDE, set_aside)
     day = valuation.day if valuation else None
     basis, lines, warnings = choose_basis(job, periods, day, portfolio.credibility)
     warnings = [*portfolio.warnings, *warnings]
     record: dict[str, Any] = {
         "rows": len(periods),
         "telematics": portfolio.telematics,
-        "has_heatmap": set(HEATMAP_COLUMNS) <= set(periods)
-        and bool(periods[HEATMAP_COLUMNS[0]].notna().any()),
+        "has_heatmap": set(HEATMAP_COLUMNS) <= set(table.columns) and table.is_filled(HEATMAP_COLUMNS[0]),
         "quality": portfolio.quality.findings,
         "outages": [
             {"first": first.date(), "last": last.date(), "days": (last - first).days + 1}
@@ -74,18 +76,32 @@ def run(job: Job) -> Outcome:
     )
 
 
-def portfolio_of(job: Job, valuation: date | None = None) -> Portfolio:
-    """The job's book, as it was known on `valuation` if that is given. Nothing is stored."""
-    return assemble(_context(job, valuation), also=_elasticity_column(job))
+def portfolio_of(
+    job: Job, valuation: date | None = None, features: Collection[str] | None = None
+) -> Portfolio:
+    """The book as it was known on `valuation`, with these driving features or all. Nothing is stored."""
+    with _context(job, valuation) as context:
+        portfolio, table = assemble(context, also=_elasticity_column(job))
+        return replace(portfolio, periods=table.to_pandas(features))
+
+
+@contextmanager
+def table_to_price(
+    job: Job, policies: PolicySource, model: "StoredModel", valuation: date | None = None
+) -> Iterator[PeriodTable]:
+    """The rows of any policy table with the driving that `model` reads, joined as when it was trained."""
+    with _context(job, valuation) as context:
+        quotes = assemble_quotes(context, policies, model.window, model.pricing.input_columns)
+        _tell(job, quotes.quality, quotes.warnings if model.pricing.update.columns else [])
+        yield quotes.table
 
 
 def periods_to_price(
     job: Job, policies: PolicySource, model: "StoredModel", valuation: date | None = None
 ) -> pd.DataFrame:
-    """The rows of any policy table with their driving, joined as it was when `model` was trained."""
-    quotes = assemble_quotes(_context(job, valuation), policies, model.window)
-    _tell(job, quotes.quality, quotes.warnings if model.pricing.update.columns else [])
-    return quotes.periods
+    """`table_to_price` on the driver."""
+    with table_to_price(job, policies, model, valuation) as table:
+        return table.to_pandas()
 
 
 def _tell(job: Job, quality: checks.Quality, warnings: Iterable[str]) -> None:
@@ -101,24 +117,28 @@ def _today(job: Job) -> date:
 
 def driving_tables(job: Job) -> DrivingTables:
     job.warehouse.properties(DEVICE_DAYS)  # says so plainly if there is no such table
-    return DrivingTables(lambda: engine_for(job), bool(job.settings.daily), forgotten_devices(job.warehouse))
-
-
-def _context(job: Job, valuation: date | None = None) -> Context:
-    given = job.settings
-    return Context(
-        session=lambda: job.spark,
-        settings=given.periods.model_copy(update={"valuation_date": valuation})
-        if valuation
-        else given.periods,
-        policies=job.policies,
-        claims=given.claims,
-        driving=driving_tables(job) if given.has_driving else None,
-        timezone=given.timezone,
-        seed=given.seed,
-        today=_today(job),
-        working=job.working,
+    return DrivingTables(
+        lambda: engine_for(job), bool(job.settings.daily), forgotten_devices(job.warehouse), lambda: None
     )
+
+
+@contextmanager
+def _context(job: Job, valuation: date | None = None) -> Iterator[Context]:
+    given = job.settings
+    settings = given.periods.model_copy(update={"valuation_date": valuation}) if valuation else given.periods
+    with closing(engine_for(job)) as engine:
+        yield Context(
+            session=lambda: job.spark,
+            engine=engine,
+            settings=settings,
+            policies=job.policies,
+            claims=given.claims,
+            driving=driving_tables(job) if given.has_driving else None,
+            timezone=given.timezone,
+            seed=given.seed,
+            today=_today(job),
+            working=job.working,
+        )
 
 
 def _elasticity_column(job: Job) -> list[str]:

@@ -9,6 +9,7 @@ from ..lake.tracking.registry import CHALLENGER
 from ..models.actual_expected import actual_against_expected
 from ..models.drift import Profile
 from ..models.experience import earned_part
+from ..models.frames import assigned
 from ..models.pricing import PricingModel
 from ..models.product.design import Design
 from ..models.trained_rows import TrainedRows
@@ -17,6 +18,7 @@ from ..periods.settings import WindowRules
 from .baseline import load_baselines
 from .experience import stored_basis, stored_level
 from .job import Job, Outcome
+from .period_columns import read_periods, update_features
 from .refit import fit_on_all, put_together
 from .stored_model import (
     StoredModel,
@@ -32,7 +34,7 @@ from .update import describe_level
 
 def run(job: Job) -> Outcome:
     version = job.warehouse.version(POLICY_PERIODS)
-    periods = job.warehouse.read_pandas(POLICY_PERIODS, version)
+    periods = read_periods(job, _features(job), version)
     basis, tested = stored_basis(job), pricing_model(job, periods)
     experience = earned_part(periods, basis.valuation)
     check = actual_against_expected(experience, tested, job.policies.rating_factors)
@@ -41,7 +43,7 @@ def run(job: Job) -> Outcome:
         twin = Twin(tested, _learned_from(periods))
         with job.working("Fitting on all rows"):
             model = fit_on_all(job, periods, basis, job.record("periods")["telematics"], tested.update)
-        periods = periods.assign(is_test=False)
+        periods = assigned(periods, is_test=False)
     priced = model.predict(periods)
     premiums = pd.concat([periods[["policy_id", "is_test", "exposure"]], priced], axis=1)
     premiums.insert(premiums.columns.get_loc("has_telematics"), "period_start", periods["period_start"])
@@ -84,8 +86,15 @@ def run(job: Job) -> Outcome:
     )
 
 
+def _features(job: Job) -> list[str]:
+    """Those of the tested update; for a final fit, also all else that it may choose from."""
+    tested = Update.model_validate(job.record("update")["model"]).columns
+    return update_features(job, tested) if job.settings.training.final_fit else tested
+
+
 def _learned_from(periods: pd.DataFrame) -> TrainedRows:
-    return TrainedRows.of(periods[~periods["is_test"] & (periods.get("earned_exposure", 1) > 0)])
+    rows = ~periods["is_test"] & (periods.get("earned_exposure", 1) > 0)
+    return TrainedRows.of(periods.loc[rows, ["policy_id", "period_start", "period_end"]])
 
 
 def charged_model(job: Job) -> PricingModel:

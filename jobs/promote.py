@@ -14,6 +14,7 @@ from ..models.experience import earned_part
 from ..models.promotion import Decision
 from .experience import stored_basis
 from .job import Job
+from .period_columns import read_periods
 from .stored_model import StoredModel, find_version, load_version, open_registry
 
 
@@ -135,15 +136,17 @@ def _decide(job: Job, tracked: Run, candidate: Version, champion: Version | None
         models = {v.number: load_version(registry, v) for v in (candidate, champion) if v}
         job.warehouse.properties(POLICY_PERIODS)  # says so plainly if there is no such table
         table_version = job.warehouse.version(POLICY_PERIODS)
-        rows = job.warehouse.read_pandas(POLICY_PERIODS, table_version)
+        priced_by = [each.pricing for model in models.values() for each in (model, model.testable)]
+        rows = read_periods(job, [name for each in priced_by for name in each.input_columns], table_version)
         tracked.log_tables({POLICY_PERIODS: table_version})
         tracked.log_params(job.settings.promotion.model_dump())
         rows = earned_part(rows, stored_basis(job).valuation)
-        rows = rows[rows["exposure"] > 0]
+        is_unseen = rows["exposure"].to_numpy() > 0
         notes = [note for number, model in models.items() for note in _caveats(job, number, model)]
         for number, model in models.items():
             _require_inputs(number, model, rows)
-            rows = rows[~model.testable.trained_rows.overlaps(rows)]
+            is_unseen &= ~model.testable.trained_rows.overlaps(rows)
+        rows = rows[is_unseen]
         new, old = models[candidate.number], models[champion.number] if champion else None
         finalists = Finalists(new.pricing, old.pricing if old else None)
         rival = old.testable.pricing if old else None

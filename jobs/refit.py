@@ -4,6 +4,7 @@ import pandas as pd
 
 from ..models.baseline.model import Baselines
 from ..models.experience import Basis
+from ..models.frames import assigned
 from ..models.level import Level
 from ..models.pricing import PricingModel
 from ..models.product.design import Design
@@ -20,7 +21,9 @@ def fit_on_all(
 
     A final fit prices no driving feature that its `tested` twin did not, since nothing would test it.
     """
-    periods = periods[periods["earned_exposure"] > 0].assign(is_test=False).reset_index(drop=True)
+    is_earned = periods["earned_exposure"] > 0
+    periods = assigned(periods if is_earned.all() else periods[is_earned], is_test=False)
+    periods.index = pd.RangeIndex(len(periods))
     basis = choose_basis(job, periods, basis.valuation, basis.credibility)[0]
     rows = basis.learning_rows(periods)
     fit = baseline.fit_for(job, rows)

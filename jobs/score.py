@@ -1,11 +1,9 @@
 """`roadrate score`: price new policy periods with a registered model, and report their drift."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING
 
-import numpy as np
 import pandas as pd
 
 from ..common import is_uri, listing
@@ -14,24 +12,20 @@ from ..lake.csv import write_csv
 from ..lake.readers.tables import column_names
 from ..lake.tables import DEVICE_DAYS, ISSUED_PRICES, SCORES
 from ..lake.tracking.registry import CHAMPION
-from ..lake.warehouse import to_spark
 from ..models.drift import Drift
-from ..models.pricing import FLAG_OUTPUTS, NUMBER_OUTPUTS, PricingModel
+from ..models.pricing import PricingModel
 from ..periods.sources import PolicySource
+from ..periods.table import PeriodTable
 from .issued.models import IssuedModel
-from .issued.prices import PERIOD, input_columns, issue_prices
+from .issued.prices import issue_prices
 from .issued.release_1 import adopt_scores
 from .issued.renewals import with_previous_premiums
 from .job import Job
-from .periods import periods_to_price
+from .periods import table_to_price
 from .pipeline import run_steps
+from .predict import Priced, price_table
 from .price import describe, totals
 from .stored_model import open_registry
-
-if TYPE_CHECKING:
-    from pyspark.sql import SparkSession
-
-ROWS_PER_TASK = 100_000
 
 
 @dataclass(frozen=True)
@@ -80,58 +74,34 @@ def score(
     adopt_scores(job)
     if job.settings.has_driving:
         run_steps(job, ["samples"])  # driving that has arrived and is not loaded would count as not observed
-    periods = with_previous_premiums(job, stored.pricing, periods_to_price(job, source, stored))
-    with job.tracking.run("score") as tracked:
+    with table_to_price(job, source, stored) as table, job.tracking.run("score") as tracked:
+        table = table.with_rows(with_previous_premiums(job, stored.pricing, table.rows))
         with job.working(f"Pricing with version {chosen.version}"):
-            priced = _predict(job, stored.pricing, periods)
-            scores = pd.concat([periods[PERIOD], priced], axis=1).assign(model_version=chosen.version)
-            scores["pure_premium"] = scores.pop("pure_premium")  # release 1's columns keep their places
-            drift = stored.profile.drift(stored.pricing, periods, priced)
+            priced = price_table(chosen, table)
+        scores, drift = priced.scores, priced.drift
         scores_path, drift_path = Path(out or job.output / "scores.csv"), job.output / "drift.csv"
         # A price reaches its file only once it is kept, and is kept only if the file could be written.
         with replacing(scores_path) as scratch:
             write_csv(scores, scratch)
-            kept = _store(job, chosen, periods, scores, issue)
+            kept = _store(job, chosen, table, priced, issue)
         write_csv(pd.DataFrame([column.model_dump() for column in drift]), drift_path)
         tracked.log_params({"model": uri, "asked_for": model, "policies": source.origin, "issued": issue})
-        tables = [table for table in (DEVICE_DAYS, SCORES, ISSUED_PRICES) if job.warehouse.exists(table)]
-        tracked.log_tables({table: job.warehouse.version(table) for table in tables})
-        tracked.log_metrics({**totals(priced), "psi": {column.column: column.psi for column in drift}})
+        names = filter(job.warehouse.exists, (DEVICE_DAYS, SCORES, ISSUED_PRICES))
+        tracked.log_tables({name: job.warehouse.version(name) for name in names})
+        tracked.log_metrics({**totals(scores), "psi": {column.column: column.psi for column in drift}})
         tracked.log_file(drift_path)
-    job.say(f"{uri}: {describe(stored.pricing, priced)}", "bold")
+    job.say(f"{uri}: {describe(stored.pricing, scores)}", "bold")
     for line in [kept, *_drift_lines(drift, stored.pricing), f"Wrote {scores_path} and {drift_path}"]:
         job.say(f"  {line}")
     return Scoring(chosen.version, scores, drift, issue)
 
 
-def _predict(job: Job, model: PricingModel, periods: pd.DataFrame) -> pd.DataFrame:
-    return predict_on_spark(job.spark, model, periods) if job.on_cluster else model.predict(periods)
-
-
-def _store(job: Job, model: IssuedModel, periods: pd.DataFrame, scores: pd.DataFrame, issue: bool) -> str:
+def _store(job: Job, model: IssuedModel, table: PeriodTable, priced: Priced, issue: bool) -> str:
     if issue:
-        return f"Issued; {issue_prices(job, model, periods, scores):,} new prices are kept in {ISSUED_PRICES}"
-    job.warehouse.write(SCORES, scores)
+        new = issue_prices(job, model, table, priced.scores, priced.fingerprints)
+        return f"Issued; {new:,} new prices are kept in {ISSUED_PRICES}"
+    job.warehouse.write(SCORES, priced.scores)
     return "A trial: these prices are not kept as given to customers, which --issue would do"
-
-
-def predict_on_spark(spark: "SparkSession", model: PricingModel, frame: pd.DataFrame) -> pd.DataFrame:
-    """`model.predict(frame)`, with the rows shared among Spark tasks."""
-    names = [name for name in input_columns(model) if name in frame]
-    files = model.to_files()
-
-    def price(batches: Iterable[pd.DataFrame]) -> Iterator[pd.DataFrame]:
-        loaded = PricingModel.from_files(files)
-        for batch in batches:
-            yield loaded.predict(batch.iloc[:, 1:].set_axis(names, axis=1)).assign(row=batch["row"])
-
-    # Users' column names may hold dots, which Spark would take for fields.
-    inputs = frame[names].set_axis([f"input_{number}" for number in range(len(names))], axis=1)
-    inputs.insert(0, "row", np.arange(len(frame)))
-    rows = to_spark(spark, inputs).repartition(max(2, len(frame) // ROWS_PER_TASK))
-    fields = [*(f"{name} double" for name in NUMBER_OUTPUTS), *(f"{name} boolean" for name in FLAG_OUTPUTS)]
-    priced = rows.mapInPandas(price, ", ".join([*fields, "row long"])).toArrow()
-    return priced.sort_by("row").drop_columns("row").to_pandas().set_axis(frame.index)
 
 
 def source_for(job: Job, location: str | Path | None, model: PricingModel) -> PolicySource:

@@ -8,12 +8,14 @@ import pandas as pd
 
 from ..common import SettingsError
 from ..lake.tables import BASELINES, POLICY_PERIODS
+from ..models.frames import assigned
 from ..models.level import Level
 from ..models.update.candidates import as_terms
 from ..models.update.fit import fit_update
 from ..models.update.results import UpdateResult
 from .experience import learning_periods, levelled
 from .job import Job, Outcome
+from .period_columns import update_features
 
 TABLES = (POLICY_PERIODS, BASELINES)
 
@@ -49,10 +51,11 @@ def fit_for(
 
 def run(job: Job) -> Outcome:
     _refuse_sensitive(job)
-    periods = learning_periods(job)
+    telematics = job.record("periods")["telematics"]
+    periods = learning_periods(job, update_features(job, telematics))
     baselines, level = levelled(job, periods, job.warehouse.read_pandas(BASELINES))
     loading = job.record("baseline").get("large_loss_loading")
-    result = fit_for(job, periods, baselines, job.record("periods")["telematics"], loading)
+    result = fit_for(job, periods, baselines, telematics, loading)
     record = result.model_dump(mode="json") | {"level": level.model_dump()}
     with job.tracking.run("update") as run:
         run.log_params({"seed": job.settings.seed, **job.settings.update.model_dump(exclude={"labels"})})
@@ -76,8 +79,8 @@ def _with_capped_amounts(periods: pd.DataFrame, cap: float | None, loading: floa
     """Amounts as the severity baseline saw them, so that one large loss cannot select a feature."""
     if cap is None or loading is None:
         return periods
-    return periods.assign(
-        claim_amount=loading * np.minimum(periods["claim_amount"], cap * periods["claim_count"])
+    return assigned(
+        periods, claim_amount=loading * np.minimum(periods["claim_amount"], cap * periods["claim_count"])
     )
 
 

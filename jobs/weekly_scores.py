@@ -9,9 +9,9 @@ from ..features.daily import SUMS
 from ..lake.tables import DEVICE_DAYS
 from ..lake.warehouse import Conditions
 from ..models.pricing import PricingModel
+from ..periods.devices import device_digests
 from ..periods.driving_features import BASES, driving_features
 from ..periods.settings import WindowRules
-from .issued.prices import device_digests
 from .job import Job
 
 WEEKS = 12

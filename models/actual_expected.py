@@ -49,7 +49,7 @@ def actual_against_expected(
     for split, rows in (("test", periods["is_test"]), ("train", ~periods["is_test"])):
         rows = rows & (figures["expected"] > 0)
         if rows.any():
-            variables = {FACTOR: factor_bands(priced[rows]), YEAR: _years(periods[rows])}
+            variables = {FACTOR: factor_bands(priced[rows]), YEAR: _years(periods[["period_start"]][rows])}
             variables |= {
                 name: levels_of(periods[name][rows]) for name in rating_factors if name not in variables
             }

@@ -8,6 +8,7 @@ import pandas as pd
 from pydantic import Field
 
 from .baseline.encoding import as_numbers
+from .frames import assigned
 from .update.tables import Frozen
 
 FEWEST_PERIODS = 100
@@ -89,6 +90,6 @@ class Credibility(Frozen):
         return Credibility(rules={name: rule for name, rule in self.rules.items() if name in features})
 
     def apply(self, frame: pd.DataFrame) -> pd.DataFrame:
-        return frame.assign(
-            **{name: rule.shrunk(frame, name) for name, rule in self.rules.items() if name in frame}
+        return assigned(
+            frame, **{name: rule.shrunk(frame, name) for name, rule in self.rules.items() if name in frame}
         )

@@ -49,16 +49,18 @@ class Histogram(BaseModel):
         return empty.model_copy(update={"counts": tuple(empty._count(values)[0].tolist())})
 
     def compare(self, values: pd.Series) -> Drift:
-        before = np.array(self.counts)
-        now, unfamiliar = self._count(values)
+        return self.drift_of(*self._count(values))
+
+    def drift_of(self, now: np.ndarray, unfamiliar: int) -> Drift:
+        before, rows = np.array(self.counts), int(now.sum())
         psi, verdict = _judge(before, now)
         return Drift(
             column=self.column,
-            rows=len(values),
+            rows=rows,
             psi=psi,
             verdict=verdict,
             missing_share_before=before[0] / max(before.sum(), 1),
-            missing_share_now=now[0] / len(values) if len(values) else None,
+            missing_share_now=now[0] / rows if rows else None,
             unfamiliar_rows=unfamiliar,
         )
 
@@ -95,8 +97,17 @@ class Profile(BaseModel):
 
     def drift(self, model: PricingModel, frame: pd.DataFrame, priced: pd.DataFrame) -> list[Drift]:
         """The drift of each column, the largest first."""
+        return self.drift_of([self.count(model, frame, priced)])
+
+    def count(self, model: PricingModel, frame: pd.DataFrame, priced: pd.DataFrame) -> list[list[int]]:
+        """For each histogram the rows in its bins, and last the unfamiliar ones."""
         columns = _monitored(model, frame, priced)
-        found = [histogram.compare(columns[histogram.column]) for histogram in self.histograms]
+        return [np.append(*each._count(columns[each.column])).tolist() for each in self.histograms]
+
+    def drift_of(self, parts: list[list[list[int]]]) -> list[Drift]:
+        """`drift`, from the `count` of each part of the rows."""
+        totals = [np.sum(counts, axis=0) for counts in zip(*parts, strict=True)]
+        found = [each.drift_of(n[:-1], int(n[-1])) for each, n in zip(self.histograms, totals, strict=True)]
         return sorted(found, key=lambda drift: -(drift.psi or 0))
 
 

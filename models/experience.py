@@ -7,6 +7,7 @@ import pandas as pd
 from pydantic import Field
 
 from .credibility import Credibility
+from .frames import assigned
 from .trend import Trend
 from .update.tables import Frozen
 
@@ -24,7 +25,7 @@ def earned_part(periods: pd.DataFrame, valuation: date | None) -> pd.DataFrame:
         return earned
     start, end = (pd.to_datetime(periods[name]) for name in ("period_start", "period_end"))
     running = (end > pd.Timestamp(valuation)) & (start <= pd.Timestamp(valuation))
-    return earned.assign(period_end=periods["period_end"].mask(running, valuation))
+    return assigned(earned, period_end=periods["period_end"].mask(running, valuation))
 
 
 class Basis(Frozen):
@@ -41,7 +42,9 @@ class Basis(Frozen):
             return rows
         frequency, severity = self.trend.factors(rows)
         rows = _with_exposure(rows, rows["exposure"] * frequency)
-        return rows.assign(claim_amount=rows["claim_amount"] / severity) if "claim_amount" in rows else rows
+        return (
+            assigned(rows, claim_amount=rows["claim_amount"] / severity) if "claim_amount" in rows else rows
+        )
 
 
 def _with_exposure(periods: pd.DataFrame, exposure: pd.Series | np.ndarray) -> pd.DataFrame:
@@ -49,4 +52,4 @@ def _with_exposure(periods: pd.DataFrame, exposure: pd.Series | np.ndarray) -> p
     premiums = {
         name: periods[name] * share for name in ("tariff_premium", "previous_premium") if name in periods
     }
-    return periods.assign(exposure=exposure, **premiums)
+    return assigned(periods, exposure=exposure, **premiums)

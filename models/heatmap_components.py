@@ -1,5 +1,6 @@
 """Principal components of speed-acceleration heatmaps (Gao, Wüthrich and Yang 2019, section 2.3)."""
 
+from collections.abc import Iterator
 from typing import Literal, Self
 
 import numpy as np
@@ -9,6 +10,7 @@ from pydantic import BaseModel, ConfigDict
 from ..common import DataError, listing
 from ..features.dictionary import HEATMAP_COLUMNS
 from ..features.heatmap import BUCKETS, bucket_shares
+from .frames import row_blocks
 
 ACCELERATION_BANDS = 6
 NO_SPREAD = 1e-12
@@ -38,18 +40,35 @@ class HeatmapComponents(BaseModel):
     variance_shares: list[float]
 
     @classmethod
-    def fit(cls, frame: pd.DataFrame, n_components: int = 20, bucket: int | None = None) -> Self:
-        """Fit on the rows that have driven in every bucket. Few drivers give fewer components than asked."""
-        shares = heatmap_shares(frame, bucket)
-        shares = shares[~np.isnan(shares).any(axis=1)]
-        if len(shares) < 2 or not (spread := shares.std(axis=0, ddof=1)).max() > NO_SPREAD:
+    def fit(
+        cls,
+        frame: pd.DataFrame,
+        n_components: int = 20,
+        bucket: int | None = None,
+        rows: np.ndarray | None = None,
+    ) -> Self:
+        """Fit on the rows, of those that `rows` marks, that have driven in every bucket.
+
+        Few drivers give fewer components than asked.
+        """
+        marked = np.ones(len(frame), dtype=bool) if rows is None else rows
+
+        def blocks() -> Iterator[np.ndarray]:
+            for at, block in row_blocks(frame):
+                shares = heatmap_shares(block, bucket)
+                yield shares[marked[at] & ~np.isnan(shares).any(axis=1)]
+
+        sizes, totals = zip(*((len(shares), shares.sum(axis=0)) for shares in blocks()), strict=True)
+        count = sum(sizes)
+        mean = np.sum(totals, axis=0) / max(count, 1)
+        products = np.sum([(centred := shares - mean).T @ centred for shares in blocks()], axis=0)
+        if count < 2 or not (spread := np.sqrt(np.diag(products) / (count - 1))).max() > NO_SPREAD:
             raise DataError(
                 "Principal components need at least two different heatmaps with time in every speed bucket; "
-                f"{len(shares)} of {len(frame):,} rows have such a heatmap."
+                f"{count} of {marked.sum():,} rows have such a heatmap."
             )
-        mean, scale = shares.mean(axis=0), np.where(spread > NO_SPREAD, spread, 1.0)
-        standardised = (shares - mean) / scale
-        variances, vectors = np.linalg.eigh(standardised.T @ standardised)
+        scale = np.where(spread > NO_SPREAD, spread, 1.0)
+        variances, vectors = np.linalg.eigh(products / np.outer(scale, scale))
         variances, vectors = variances[::-1], vectors.T[::-1]
         kept = min(n_components, int((variances > variances[0] * 1e-10).sum()))
         return cls(
@@ -74,7 +93,9 @@ class HeatmapComponents(BaseModel):
 
     def transform(self, frame: pd.DataFrame) -> pd.DataFrame:
         """Each row's components (equation 2.12); null for a driver without a heatmap."""
-        scores = self.standardise(frame) @ np.asarray(self.loadings).T
+        scores = np.concatenate(
+            [self.standardise(block) @ np.asarray(self.loadings).T for _, block in row_blocks(frame)]
+        )
         return pd.DataFrame(scores, index=frame.index, columns=self.names)
 
 

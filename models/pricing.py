@@ -62,7 +62,7 @@ class PricingModel:
 
     @property
     def required_columns(self) -> list[str]:
-        return [*self.rating_columns, *(["period_start"] if self.trend else [])]
+        return list(dict.fromkeys([*self.rating_columns, *(["period_start"] if self.trend else [])]))
 
     @property
     def optional_columns(self) -> list[str]:
@@ -74,6 +74,10 @@ class PricingModel:
         names += ["period_end"] if self.trend else []
         names += self.premium_rule.columns
         return [name for name in dict.fromkeys(names) if name not in self.required_columns]
+
+    @property
+    def input_columns(self) -> list[str]:
+        return [*self.required_columns, *self.optional_columns]
 
     def predict(self, frame: pd.DataFrame) -> pd.DataFrame:
         """The premium of each whole period, and its parts."""
@@ -111,8 +115,9 @@ class PricingModel:
     def driving(self, frame: pd.DataFrame) -> pd.DataFrame:
         """What the update reads, checked and made credible. Unless told, driving data means a device."""
         measures = {name: as_numbers(frame[name]) for name in self.update.columns if name in frame}
-        driving = pd.DataFrame(measures, index=frame.index)
-        has_device = driving.notna().any(axis=1).to_numpy()
+        has_device = np.zeros(len(frame), dtype=bool)
+        for values in measures.values():
+            has_device |= ~np.isnan(values)
         if "has_telematics" in frame:
             stated = as_flags(frame["has_telematics"])
             has_device = np.where(np.isnan(stated), has_device, stated == 1)
@@ -126,14 +131,12 @@ class PricingModel:
             raise DataError(f"Column 'observed_share' must be from 0 to 1, not {share[wrong][0]:g}.")
         share = np.nan_to_num(share, nan=0.0 if self.needs_observed_share else 1.0)
         given = [*self.update.rating_columns, *self.credibility.columns, "hidden_share"]
-        driving = driving.reindex(columns=self.update.columns).assign(
-            **{name: frame[name] for name in given if name in frame},
-            has_telematics=has_device,
-            observed_share=share,
-        )
+        columns: dict[str, Any] = {name: measures.get(name, np.nan) for name in self.update.columns}
+        columns |= {name: frame[name].array for name in given if name in frame}
+        columns |= {"has_telematics": has_device, "observed_share": share}
         if self.update.totals and "earned_exposure" in frame:  # a total has grown only for as long as that
-            driving["exposure"] = frame["earned_exposure"].fillna(frame["exposure"])
-        return self.credibility.apply(driving)
+            columns["exposure"] = frame["earned_exposure"].fillna(frame["exposure"]).array
+        return self.credibility.apply(pd.DataFrame(columns, frame.index, copy=False))
 
     def to_files(self) -> dict[str, bytes]:
         manifest = {

@@ -45,6 +45,9 @@ PARTS = (*SLOTS, "weekend", *WEEKDAYS, *LONG_TRIPS, *(f"above_{kmh}" for kmh in 
 BASES = {"basis_km": "distance_km", "basis_style_km": "style_km", "basis_lateral_km": "lateral_km"}
 """The columns that say how much driving stands behind the features, beside `basis_days`."""
 ODD = "odd_"
+_WHOLE = ["driving_days", *SUMS, *(f"known_{part}" for part in PARTS)]
+SUM_COLUMNS = [*_WHOLE, *(ODD + name for name in _WHOLE if name not in HEATMAP_COLUMNS)]
+"""All that `window_sums` may give."""
 
 
 def window_sums(rows: DayRows, from_summaries: bool) -> pd.DataFrame:

@@ -13,12 +13,11 @@ from ..models.credibility import Credibility
 from .claims import add_claims, match_claims, read_claims
 from .context import Context
 from .development import Development
-from .driving import Driving, Known, add_driving, with_devices
-from .driving_features import UPDATE_CANDIDATES, basis_of
+from .devices import with_devices
+from .driving import Driving, Known, add_driving
+from .driving_features import UPDATE_CANDIDATES
 from .holdout import columns_in, default_holdout, holdout_by_condition
 from .policies import (
-    KEY,
-    LEADING,
     OUTCOMES,
     check_policies,
     nothing_to_learn,
@@ -29,6 +28,7 @@ from .policies import (
 )
 from .settings import WindowRules
 from .sources import PolicySource
+from .table import PeriodTable
 from .trimming import trim_to_observed
 from .valuation import (
     Valuation,
@@ -43,6 +43,7 @@ from .valuation import (
 @dataclass
 class Portfolio:
     periods: pd.DataFrame
+    """Without the driving features, until they are asked of the `PeriodTable`."""
     quality: Quality
     telematics: list[str]
     test_rule: str = ""
@@ -56,7 +57,7 @@ class Portfolio:
     """What makes the prices less trustworthy, and can be mended."""
 
 
-def assemble(context: Context, also: Sequence[str] = ()) -> Portfolio:
+def assemble(context: Context, also: Sequence[str] = ()) -> tuple[Portfolio, PeriodTable]:
     """Read, check and join all that was known on the valuation date. `also` names more columns to carry."""
     source, quality = context.policies, Quality()
     portfolio = Portfolio(pd.DataFrame(), quality, list(source.telematics))
@@ -69,19 +70,19 @@ def assemble(context: Context, also: Sequence[str] = ()) -> Portfolio:
     claims = None if claims is None else claims_known_by(claims, day, quality)
     portfolio.undated_claims = _undated_claims(context, periods, claims)
     periods["is_test"], portfolio.test_rule = _holdout(context, rows, periods, day)
-    periods = with_ready_made(periods, source, quality)
+    periods, features = with_ready_made(periods, source, quality), None
     if context.driving:
         with context.working("Joining driving to policy periods"):
             periods = with_devices(periods, context.driving, source.origin)
             known = Known(periods, claims, day)
             driving = add_driving(context, periods, known, context.settings.window_rules, quality)
-            periods = _take_driving(portfolio, driving, context, claims)
+            periods, features = _take_driving(portfolio, driving, context, claims), driving.features
             if context.settings.trim_to_observed:
                 periods, claims = trim_to_observed(driving, claims, quality)
-    portfolio.periods = in_order(
-        settle_amounts(_with_experience(context, periods, claims, day, quality), quality)
-    )
-    return portfolio
+    periods = settle_amounts(_with_experience(context, periods, claims, day, quality), quality)
+    table = PeriodTable.of(context.engine, periods, features)
+    portfolio.periods = table.rows
+    return portfolio, table
 
 
 def checked_policies(
@@ -129,12 +130,11 @@ def _take_driving(
     into: Portfolio, driving: Driving, context: Context, claims: pd.DataFrame | None
 ) -> pd.DataFrame:
     periods, rules = driving.periods, driving.rules
-    learnable = periods[~periods["is_test"]]
+    training = periods.index[~periods["is_test"]]
     into.outages, into.rules = driving.outages.spells(), rules
     if context.settings.credibility:
-        odd, even = (half[~periods["is_test"][half.index]] for half in driving.halves)
-        features = [name for name in odd.select_dtypes("number") if not name.startswith("basis_")]
-        into.credibility = Credibility.estimate(odd, even, {name: basis_of(name) for name in features})
+        into.credibility = driving.features.credibility(training)
+    learnable = driving.features.candidates(training)
     varying = [name for name in UPDATE_CANDIDATES if learnable[name].nunique() > 1]
     into.telematics += [name for name in varying if not into.credibility.is_noise(name, learnable)]
     undated = (
@@ -225,15 +225,3 @@ def with_ready_made(periods: pd.DataFrame, source: PolicySource, quality: Qualit
     action = "taken as not observed (map observed_share to say otherwise)"
     quality.note("features", "every telematics column is zero", off.sum(), action)
     return periods.assign(has_telematics=seen, observed_share=share.fillna(1.0).where(seen & ~off, 0.0))
-
-
-def in_order(periods: pd.DataFrame) -> pd.DataFrame:
-    leading = [name for name in LEADING if name in periods]
-    ordered = periods[leading + [name for name in periods if name not in leading]]
-    ordered = ordered.sort_values(KEY).reset_index(drop=True)
-    for name in ordered.columns.intersection(["period_start", "period_end", "quote_date"]):
-        ordered[name] = ordered[name].dt.date.astype(object).where(ordered[name].notna(), None)
-    if "claim_count" in ordered:
-        ordered["claim_count"] = ordered["claim_count"].astype("int64")
-    ordered.attrs = {}
-    return ordered

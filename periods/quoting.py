@@ -1,5 +1,6 @@
 """Putting periods together to be priced, by the rules that their model was trained under."""
 
+from collections.abc import Collection
 from dataclasses import dataclass
 
 import pandas as pd
@@ -9,11 +10,13 @@ from ..lake.checks import Quality
 from .claims import match_claims, read_claims
 from .context import Context
 from .days import day_number
-from .driving import USUAL_DELAY_DAYS, Driving, Known, add_driving, with_devices
+from .devices import with_devices
+from .driving import USUAL_DELAY_DAYS, Driving, Known, add_driving
 from .policies import KEY
-from .portfolio import checked_policies, in_order, valuation_of, with_ready_made
+from .portfolio import checked_policies, valuation_of, with_ready_made
 from .settings import WindowRules
 from .sources import PolicySource
+from .table import PeriodTable
 from .valuation import claims_known_by, close_open_ends, earned_exposure
 from .windows import quote_days
 
@@ -24,15 +27,20 @@ NO_ROLES: dict[str, list[str]] = {
 
 @dataclass(frozen=True)
 class Quotes:
-    periods: pd.DataFrame
+    table: PeriodTable
     quality: Quality
     warnings: list[str]
 
 
-def assemble_quotes(context: Context, source: PolicySource, rules: WindowRules | None) -> Quotes:
-    """The rows of `source` as in `policy_periods`, without outcomes. No `rules` means a model of format 1."""
+def assemble_quotes(
+    context: Context, source: PolicySource, rules: WindowRules | None, columns: Collection[str]
+) -> Quotes:
+    """The rows of `source` as in `policy_periods`, without outcomes and with only the features `columns`.
+
+    No `rules` means a model of format 1.
+    """
     quality, today = Quality(), context.settings.valuation_date or context.today
-    warnings: list[str] = []
+    warnings, features = list[str](), None
     with context.working("Checking policies"):
         _, periods = checked_policies(context, source, quality, training=False)
     if context.driving:
@@ -41,11 +49,11 @@ def assemble_quotes(context: Context, source: PolicySource, rules: WindowRules |
     if context.driving:
         with context.working("Joining driving to policy periods"):
             known = _known(context, source, still_open, warnings) if rules else Known(periods, None, None)
-            driving = add_driving(context, periods, known, rules, quality)
-        periods = driving.periods
+            driving = add_driving(context, periods, known, rules, quality, columns)
+        periods, features = driving.periods, driving.features
         warnings += _about_the_window(driving)
     periods = periods.assign(is_test=False, earned_exposure=earned_exposure(periods, today))
-    return Quotes(in_order(periods), quality, warnings)
+    return Quotes(PeriodTable.of(context.engine, periods, features), quality, warnings)
 
 
 def _known(context: Context, source: PolicySource, periods: pd.DataFrame, warnings: list[str]) -> Known:

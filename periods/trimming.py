@@ -1,5 +1,7 @@
 """Cutting periods, exposure and claims to the days observed (Verbelen et al. 2018, section 2)."""
 
+from contextlib import closing
+
 import pandas as pd
 from pandas.api.typing import SeriesGroupBy
 
@@ -40,6 +42,7 @@ def _on_unobserved_days(driving: Driving, claims: pd.DataFrame) -> pd.Series:
     day = day_numbers(claims["claim_date"])
     asked = claims[["period"]].assign(first=day, last=day).join(watched, on="period", how="inner")
     tally = WindowTally(driving.outages, driving.rules.max_silence_days, from_summaries=True)
-    found, _ = tally.over(driving.tables, asked.assign(masked=False))
+    with closing(driving.tables.engine()) as engine:
+        found, _ = tally.over(engine, driving.fleet, asked.assign(masked=False), len(asked))
     unobserved = found["reports"] + found["is_parked"] * found["short_silence"] == 0
     return unobserved.reindex(claims.index, fill_value=False)

@@ -16,8 +16,8 @@ from ...models.product.distance_tariff import DistanceTariff
 from ...models.product.premium import PREVIOUS_PREMIUM
 from ..experience import stored_basis
 from ..issued.models import MODEL_COLUMNS, IssuedModel
-from ..issued.prices import input_columns
 from ..job import Job
+from ..period_columns import read_columns
 from ..step_log import digest
 
 YEARLY_KM = "distance_yearly_km"
@@ -110,9 +110,9 @@ def _fit(job: Job, model: PricingModel) -> DistanceTariff:
 
 
 def _experience(job: Job, model: PricingModel) -> pd.DataFrame:
-    wanted = {*input_columns(model), *_LEARNED_FROM}
+    wanted = {*model.input_columns, *_LEARNED_FROM}
     columns = [name for name in job.warehouse.columns(POLICY_PERIODS) if name in wanted]
-    periods = job.warehouse.read_pandas(POLICY_PERIODS, columns=columns)
+    periods = read_columns(job, columns, job.warehouse.version(POLICY_PERIODS))
     periods = earned_part(periods, stored_basis(job).valuation).assign(**{PREVIOUS_PREMIUM: np.nan})
     if YEARLY_KM not in periods:
         raise DataError("policy_periods was made without driving data. Use `roadrate run` first.")

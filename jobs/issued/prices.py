@@ -1,8 +1,9 @@
 """The table `issued_prices`, which only grows: each price that was given out, with its inputs."""
 
-import hashlib
 from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
 from datetime import UTC, date, datetime, time, timedelta
+from typing import Any, Self
 from zoneinfo import ZoneInfo
 
 import numpy as np
@@ -10,7 +11,10 @@ import pandas as pd
 
 from ...lake.tables import ISSUED_PRICES, SCORES
 from ...lake.warehouse import PERIOD_KEY, Conditions
+from ...models.frames import assigned
 from ...models.pricing import NUMBER_OUTPUTS, PricingModel
+from ...periods.devices import device_digests
+from ...periods.table import PeriodTable
 from ..job import Job
 from .models import MODEL_COLUMNS, IssuedModel
 
@@ -23,36 +27,56 @@ TOLERANCE = 1e-6
 _KINDS = {"string": "text", "boolean": "flag", "date": "date", "datetime64": "date", "datetime": "date"}
 
 
-def input_columns(model: PricingModel) -> list[str]:
-    return list(dict.fromkeys([*model.required_columns, *model.optional_columns]))
-
-
-def device_digests(devices: pd.Series) -> pd.Series:
-    """What stands for a device here, as in `forgotten_devices`."""
-    return devices.map(lambda name: hashlib.sha256(name.encode()).hexdigest(), na_action="ignore").astype(
-        object
-    )
-
-
 def utc_text(moment: datetime | None = None) -> str:
     return (moment or datetime.now(UTC)).astimezone(UTC).isoformat(timespec="seconds")
 
 
-def issue_prices(job: Job, model: IssuedModel, periods: pd.DataFrame, scores: pd.DataFrame) -> int:
+@dataclass(frozen=True)
+class IssuedRows:
+    """What is kept beside the scores. It is settled for the whole table, so that every bucket keeps to it."""
+
+    model: dict[str, Any]
+    inputs: dict[str, tuple[str, Any]]
+    """For each stored input, the column that it comes from and its type."""
+
+    @classmethod
+    def of(cls, model: IssuedModel, table: PeriodTable) -> Self:
+        inputs = {}
+        for name in model.stored.pricing.input_columns:
+            if name not in PERIOD and table.is_filled(name):
+                values = table.rows[name].infer_objects() if name in table.rows else pd.Series(dtype=float)
+                kind = _KINDS.get(pd.api.types.infer_dtype(values), "number")
+                inputs[f"input_{kind}_{name.lower()}"] = name, float if kind == "number" else values.dtype
+        return cls(model.columns, inputs)
+
+    def rows(self, periods: pd.DataFrame, scores: pd.DataFrame) -> pd.DataFrame:
+        """With those of the inputs that `periods` has."""
+        inputs = {
+            to: periods[name].astype(kind) for to, (name, kind) in self.inputs.items() if name in periods
+        }
+        devices = device_digests(periods["device_id"]) if "device_id" in periods else None
+        return assigned(scores, **self.model, **inputs, device_sha256=devices)
+
+    def fingerprints(self, periods: pd.DataFrame, scores: pd.DataFrame) -> np.ndarray:
+        return pd.util.hash_pandas_object(self.rows(periods, scores), index=False).to_numpy().view(np.int64)
+
+
+def issue_prices(
+    job: Job, model: IssuedModel, table: PeriodTable, scores: pd.DataFrame, fingerprints: np.ndarray
+) -> int:
     """Keep the prices that differ from those of the last run, then write `scores`. Returns how many do."""
-    rows = scores.assign(**model.columns, **_stored_inputs(model.stored.pricing, periods))
-    rows["device_sha256"] = device_digests(periods["device_id"]) if "device_id" in periods else None
-    fingerprints = pd.util.hash_pandas_object(rows, index=False).to_numpy().view(np.int64)
-    version = current_version(job)
-    new = rows[~np.isin(fingerprints, _last_fingerprints(job, version))]
-    if len(new):
+    version, issued = current_version(job), IssuedRows.of(model, table)
+    is_new = ~np.isin(fingerprints, _last_fingerprints(job, version))
+    if is_new.any():
         model.keep(job)
+        new = issued.rows(table.rows[is_new], scores[is_new])
         new.insert(0, "issued_utc", utc_text())
         new.insert(0, "issue", version + 2)  # it rises with the commits, and starts at 1
-        job.warehouse.append(ISSUED_PRICES, new, after=version)
-    stamp = {ISSUED_PROPERTY: str(version + bool(len(new)))}
+        features = {to: name for to, (name, _) in issued.inputs.items() if name in table.named}
+        job.warehouse.append(ISSUED_PRICES, table.with_rows(new, features).stored(), after=version)
+    stamp = {ISSUED_PROPERTY: str(version + int(is_new.any()))}
     job.warehouse.write(SCORES, scores.assign(**{FINGERPRINT: fingerprints}), properties=stamp)
-    return len(new)
+    return int(is_new.sum())
 
 
 def current_version(job: Job) -> int:
@@ -66,20 +90,10 @@ def _last_fingerprints(job: Job, version: int) -> np.ndarray:
     return np.empty(0, np.int64)
 
 
-def _stored_inputs(model: PricingModel, periods: pd.DataFrame) -> dict[str, pd.Series]:
-    stored = {}
-    for name in input_columns(model):
-        if name in periods and name not in PERIOD and periods[name].notna().any():
-            kind = _KINDS.get(pd.api.types.infer_dtype(values := periods[name].infer_objects()), "number")
-            values = values.astype(float) if kind == "number" else values
-            stored[f"input_{kind}_{name.lower()}"] = values
-    return stored
-
-
 def inputs_of(model: PricingModel, issued: pd.DataFrame) -> pd.DataFrame:
     """The frame that `model` was given, from rows of one issue."""
     inputs = {}
-    for name in input_columns(model):
+    for name in model.input_columns:
         stored = (f"input_{kind}_{name.lower()}" for kind in ("number", *_KINDS.values()))
         filled = (issued[column] for column in stored if column in issued and issued[column].notna().any())
         inputs[name] = next(filled, np.nan)

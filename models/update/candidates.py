@@ -101,7 +101,7 @@ def _column(periods: pd.DataFrame, name: str, usual: Sequence[str]) -> np.ndarra
 def _components(
     periods: pd.DataFrame, fitted: np.ndarray, count: int
 ) -> tuple[HeatmapComponents | None, list[str]]:
-    if not count or "heatmap_stable" not in periods or "va_01" not in periods:
+    if not count or "heatmap_stable" not in periods:
         return None, []
     stable = fitted & (numbers(periods, "heatmap_stable") == 1)
     if stable.sum() < MIN_STABLE_HEATMAPS:
@@ -110,6 +110,6 @@ def _components(
         )
         return None, [f"Heatmap components are not among the candidates: {reason}."]
     try:
-        return HeatmapComponents.fit(periods.loc[stable, periods.columns.str.startswith("va_")], count), []
+        return HeatmapComponents.fit(periods, count, rows=stable), []
     except DataError as error:
         return None, [f"Heatmap components are not among the candidates. {error}"]

@@ -6,7 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from ...features.heatmap import bucket_shares
+from ...features.heatmap import bucket_seconds, bucket_shares
+from ..frames import row_blocks, selected
 from ..metrics import lorenz
 from .gains import ranked
 from .model import Formula, FormulaTerm, Update, has_telematics, numbers
@@ -68,17 +69,22 @@ def mean_heatmaps(periods: pd.DataFrame, factor: np.ndarray) -> dict[str, np.nda
     """The mean 16 × 6 heatmap of all drivers, and of the fifths with the lowest and the highest factor."""
     if "va_01" not in periods:
         return {}
-    shares = bucket_shares(periods)
-    seen = has_telematics(periods) & ~np.isnan(shares).all(axis=1)
+    has_heatmap = [(bucket_seconds(block) > 0).any(axis=1) for _, block in row_blocks(periods)]
+    seen = has_telematics(periods) & np.concatenate(has_heatmap)
     if seen.sum() < MIN_HEATMAPS:
         return {}
     low, high = np.quantile(factor[seen], [0.2, 0.8])
     groups = {"all": seen, "lowest": seen & (factor <= low), "highest": seen & (factor >= high)}
     if low == high or seen.sum() < 5 * MIN_HEATMAPS:
         groups = {"all": seen}
-    return {
-        name: pd.DataFrame(shares[rows]).mean().to_numpy().reshape(16, 6) for name, rows in groups.items()
-    }
+    marks, totals, counts = np.array(list(groups.values()), dtype=float), 0.0, 0.0
+    for at, block in row_blocks(periods):
+        shares = bucket_shares(block)
+        totals, counts = (
+            totals + marks[:, at] @ np.nan_to_num(shares),
+            counts + marks[:, at] @ ~np.isnan(shares),
+        )
+    return dict(zip(groups, (totals / np.where(counts, counts, np.nan)).reshape(-1, 16, 6), strict=True))
 
 
 def relativities(periods: pd.DataFrame, baselines: pd.DataFrame, update: Update) -> Iterator[Relativity]:
@@ -86,8 +92,8 @@ def relativities(periods: pd.DataFrame, baselines: pd.DataFrame, update: Update)
         return
     solid = (update.observed(periods) > 0) & ~update.is_thin(periods)
     rows = solid if solid.any() else update.observed(periods) > 0
-    periods, baselines = periods[rows], baselines[rows]
-    values = update.values(periods)
+    values = {name: each[rows] for name, each in update.values(periods).items()}
+    periods, baselines = selected(periods, ["claim_count", "exposure", "is_test"])[rows], baselines[rows]
     for response, formula in update.formulas.items():
         for term in formula.terms:
             if len(term.features) == 2 and isinstance(formula, Tables):

@@ -68,6 +68,14 @@ class UpdateSettings(Section):
     higher_is_safer: tuple[str, ...] = ()
     """Features of which a driver may be advised to have more. With `smooth`, more never costs more."""
 
+    @property
+    def named_columns(self) -> list[str]:
+        """Every column that these settings name."""
+        terms = [*(self.features or ()), *(self.severity_features or ()), *self.compositions.values()]
+        names = [name for term in terms for name in ((term,) if isinstance(term, str) else term)]
+        names += [*(self.candidates or ()), *self.totals, *self.monotone, *self.labels, *self.higher_is_safer]
+        return [*names, *filter(None, [self.selection_control])]
+
     def for_baseline(self, baseline: BaselineSettings) -> Self:
         """These settings with `correct_baseline` decided: what the user fixed in a baseline is no noise.
 

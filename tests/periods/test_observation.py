@@ -105,7 +105,9 @@ def test_a_rebate_model_asked_for_next_year_says_what_to_do(job, monkeypatch):
     ahead = job.policies.model_copy(
         update={"path": (job.policies.path[0].replace("policies.csv", "next.csv"),)}
     )
-    model = SimpleNamespace(window=job.settings.periods.window_rules, pricing=SimpleNamespace(update=UPDATE))
+    model = SimpleNamespace(
+        window=job.settings.periods.window_rules, pricing=SimpleNamespace(update=UPDATE, input_columns=[])
+    )
     assert not periods_to_price(job, ahead, model)["has_telematics"].any()
     assert any("19 periods start after" in line and "driving_window: previous" in line for line in said)
 
