@@ -8,7 +8,7 @@ import pandas as pd
 from .baseline.response import BaselineResponse
 from .baseline.summary import Target
 from .flags import as_flags
-from .update.model import has_telematics
+from .update.columns import has_telematics
 from .update.tables import Frozen
 
 SIGNIFICANT_Z = 2.5

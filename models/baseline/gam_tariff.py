@@ -11,9 +11,9 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 import pandas as pd
 from scipy.optimize import isotonic_regression
-from scipy.special import ndtri
 
 from ..gam import GAM
+from ..intervals import Z_95
 from .bands import FEWEST_CLAIMS, band_labels, best_cuts, moved_to_jumps, possible_edges, with_enough_claims
 from .boosting import Problem
 from .encoding import Encoding, Factor
@@ -27,7 +27,6 @@ from .summary import RatingClass, Table
 SPLINE_SIZE = 10
 SMALLEST_EFFECT = 0.005
 """A category none of whose levels moves the price by this share is left out of the tariff."""
-Z_95 = float(ndtri(0.975))
 
 
 def learn_relativities(problem: Problem, encoding: Encoding, settings: BaselineSettings) -> Learned:

@@ -6,7 +6,7 @@ from typing import Self
 import numpy as np
 from scipy.optimize import brentq
 
-from ..update.model import Frozen
+from ..update.tables import Frozen
 from .design import Design
 
 MOST_SCALE = 100

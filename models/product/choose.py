@@ -7,7 +7,8 @@ import numpy as np
 import pandas as pd
 
 from ...common import DataError, SettingsError, suggest
-from ..update.model import Update, numbers, observed_share
+from ..update.columns import numbers, observed_share
+from ..update.model import Update
 from ..update.results import Split
 from .book import Book
 from .curve import Curve

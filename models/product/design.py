@@ -7,7 +7,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from ..update.model import Frozen, has_telematics, numbers, observed_share
+from ..update.columns import has_telematics, numbers, observed_share
+from ..update.tables import Frozen
 
 
 class Design(Frozen):

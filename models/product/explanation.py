@@ -7,7 +7,8 @@ import numpy as np
 import pandas as pd
 from scipy.special import exprel
 
-from ..update.model import Update, observed_share
+from ..update.columns import observed_share
+from ..update.model import Update
 from ..update.tables import Tables, Values
 from .design import Design
 

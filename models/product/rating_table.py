@@ -9,8 +9,10 @@ import pandas as pd
 
 from ...features.dictionary import HEATMAP_COLUMNS
 from ..credibility import Credibility
-from ..update.model import SMALLEST_SHARE, Update, ratio_name
-from ..update.tables import Z_95, Lookup, Tables
+from ..intervals import Z_95
+from ..update.columns import SMALLEST_SHARE, ratio_name
+from ..update.model import Update
+from ..update.tables import Lookup, Tables
 from .design import Design
 
 Rows = Iterator[dict[str, Any]]

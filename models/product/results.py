@@ -2,8 +2,8 @@
 
 from pydantic import Field
 
-from ..update.model import Frozen
 from ..update.results import Split
+from ..update.tables import Frozen
 from .book import Earnings
 from .design import Design
 from .settings import Losses, Objective

@@ -9,7 +9,8 @@ import pandas as pd
 
 from ...common import DataError, SettingsError, listing, suggest
 from ..heatmap_components import HeatmapComponents
-from .model import Feature, component_scores, log_ratios, numbers, yearly
+from .columns import component_scores, log_ratios, numbers, yearly
+from .formula import Feature
 from .settings import NamedTerm, UpdateSettings
 
 MIN_STABLE_HEATMAPS = 200

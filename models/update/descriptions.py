@@ -8,11 +8,14 @@ import pandas as pd
 
 from ...features.heatmap import bucket_seconds, bucket_shares
 from ..frames import row_blocks, selected
+from ..intervals import Z_95
 from ..metrics import lorenz
+from .columns import has_telematics, numbers
+from .formula import Formula, FormulaTerm
 from .gains import ranked
-from .model import Formula, FormulaTerm, Update, has_telematics, numbers
+from .model import Update
 from .results import Ranked, ResponseName, Split
-from .tables import Z_95, Tables, TableTerm, Values
+from .tables import Tables, TableTerm, Values
 
 CURVE_POINTS = 60
 OBSERVED_BANDS = 5

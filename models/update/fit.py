@@ -7,9 +7,11 @@ import pandas as pd
 
 from ...common import DataError, Mapper, SettingsError, listing, suggest
 from .candidates import Candidates, as_terms
+from .columns import has_telematics, numbers, ratio_name
+from .formula import Formula
 from .gains import measure_gains
 from .glm import fit_formula, independent_terms
-from .model import Formula, Update, has_telematics, numbers, ratio_name
+from .model import Update
 from .results import ResponseName, SelectionEffect, Split, Stability, UpdateResult, Worth
 from .selection_effect import selection_effect
 from .settings import UpdateSettings

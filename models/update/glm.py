@@ -5,8 +5,9 @@ from collections.abc import Sequence
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from .model import Formula, FormulaTerm, Values, term_column
+from .formula import Formula, FormulaTerm, term_column
 from .response import UpdateResponse
+from .tables import Values
 
 
 def fit_glm(columns: np.ndarray, response: UpdateResponse) -> tuple[np.ndarray, np.ndarray]:

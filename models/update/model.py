@@ -1,6 +1,6 @@
 """The fitted update: the factor by which driving multiplies a baseline premium."""
 
-from typing import Literal, Self
+from typing import Literal
 
 import numpy as np
 import pandas as pd
@@ -8,133 +8,24 @@ from pydantic import Field
 
 from ...common import DataError, listing
 from ...features.dictionary import HEATMAP_COLUMNS
-from ..baseline.encoding import as_numbers, match_levels, require_columns
-from ..compositions import closure, clr
+from ..baseline.encoding import require_columns
 from ..heatmap_components import HeatmapComponents
+from .columns import (
+    component_scores,
+    has_telematics,
+    log_ratios,
+    numbers,
+    observed_share,
+    rating_values,
+    ratio_name,
+    yearly,
+)
+from .formula import Feature, Formula, FormulaTerm, term_column
 from .tables import Frozen, Tables, Values
 
+__all__ = ["Feature", "Formula", "FormulaTerm", "Update", "observed_share", "term_column"]
+
 ResponseName = Literal["frequency", "severity"]
-SMALLEST_SHARE = 0.001
-"""A smaller part of a composition counts as this, so that a price does not jump when the part is zero."""
-
-
-def has_telematics(frame: pd.DataFrame) -> np.ndarray:
-    """Which rows have driving data. A frame that does not say is taken to have it throughout."""
-    if "has_telematics" not in frame:
-        return np.ones(len(frame), dtype=bool)
-    return frame["has_telematics"].astype("boolean").fillna(False).to_numpy(dtype=bool)
-
-
-def numbers(frame: pd.DataFrame, column: str) -> np.ndarray:
-    """A column as floats, with NaN for whatever is missing or infinite."""
-    try:
-        values = pd.to_numeric(frame[column]).to_numpy(dtype=float, na_value=np.nan)
-    except (TypeError, ValueError) as error:
-        raise DataError(f"Column '{column}' must hold numbers: {error}") from None
-    return np.where(np.isfinite(values), values, np.nan)
-
-
-def observed_share(frame: pd.DataFrame) -> np.ndarray:
-    """How much of each period a device saw: 0 without one, and all of it when the frame does not say."""
-    share = numbers(frame, "observed_share") if "observed_share" in frame else np.ones(len(frame))
-    return has_telematics(frame) * np.clip(np.nan_to_num(share), 0, 1)
-
-
-def component_scores(heatmap: HeatmapComponents, frame: pd.DataFrame) -> dict[str, np.ndarray]:
-    """Heatmap components, unknown where too little driving was seen for a stable heatmap."""
-    is_stable = numbers(frame, "heatmap_stable") == 1
-    scores = heatmap.transform(frame)
-    return {name: np.where(is_stable, scores[name], np.nan) for name in heatmap.names}
-
-
-def yearly(frame: pd.DataFrame, column: str) -> np.ndarray:
-    """A total over the period, per year that the device saw."""
-    require_columns(frame, ["exposure"])
-    years = numbers(frame, "exposure") * observed_share(frame)
-    return numbers(frame, column) / np.where(years > 0, years, np.nan)
-
-
-def ratio_name(composition: str, part: str) -> str:
-    return f"{composition}:{part}"
-
-
-def log_ratios(frame: pd.DataFrame, compositions: dict[str, tuple[str, ...]]) -> dict[str, np.ndarray]:
-    """Each part's centred log-ratio (Verbelen et al. 2018, equation 3); unknown if any part is."""
-    ratios: dict[str, np.ndarray] = {}
-    for name, parts in compositions.items():
-        amounts = np.column_stack([numbers(frame, part) for part in parts]).clip(min=0)
-        shares = np.maximum(closure(np.nan_to_num(amounts)), SMALLEST_SHARE)
-        known = np.where(amounts.sum(axis=1) > 0, clr(shares).T, np.nan)
-        ratios |= {ratio_name(name, part): values for part, values in zip(parts, known, strict=True)}
-    return ratios
-
-
-def rating_values(column: pd.Series, levels: tuple[str, ...] | None) -> np.ndarray:
-    """A rating factor as numbers, or as positions among `levels`; NaN when it is empty or not among them."""
-    if levels is None:
-        return as_numbers(column)
-    codes = match_levels(column, levels)
-    return np.where((codes >= 0) & (codes < len(levels)), codes, np.nan)
-
-
-class Feature(Frozen):
-    """How one measure of driving enters the update. All of it is learned from training rows."""
-
-    name: str
-    low: float
-    high: float
-    centre: float
-    """The mean of the transformed values: where the typical driver stands."""
-
-    @classmethod
-    def fit(cls, name: str, values: np.ndarray, trim: float) -> Self | None:
-        """None when the known values, less the share `trim` at each end, are all the same."""
-        known = values[~np.isnan(values)]
-        low, high = np.quantile(known, [trim, 1 - trim]) if len(known) else (0.0, 0.0)
-        if np.isclose(low, high, rtol=1e-9, atol=0):
-            return None
-        centre = cls(name=name, low=low, high=high, centre=0).centred(known).mean()
-        return cls(name=name, low=low, high=high, centre=centre)
-
-    @property
-    def is_logged(self) -> bool:
-        """Amounts enter as log(1 + z) (equation 3). A score that can be negative enters as it is."""
-        # A share worked out as one less the others can lie just below zero, and is still an amount.
-        return self.low >= -min(0.01 * self.high, 0.5)
-
-    def centred(self, values: np.ndarray) -> np.ndarray:
-        """The distance from the typical driver. Nothing is extrapolated, and unknown is typical."""
-        within = np.clip(values, self.low, self.high)
-        return np.nan_to_num((np.log1p(within) if self.is_logged else within) - self.centre)
-
-
-def term_column(features: tuple[str, ...], centred: Values) -> np.ndarray:
-    return np.prod([centred[name] for name in features], axis=0)
-
-
-class FormulaTerm(Frozen):
-    """One feature, or the product of two, with its coefficient."""
-
-    features: tuple[str, ...]
-    coefficient: float
-    std_error: float | None = None
-
-    def score(self, centred: Values) -> np.ndarray:
-        return self.coefficient * term_column(self.features, centred)
-
-
-class Formula(Frozen):
-    """A log-link GLM on top of a baseline (Henckaerts and Antonio 2022, equation 3)."""
-
-    intercept: float
-    terms: tuple[FormulaTerm, ...]
-    lowest: float
-    highest: float
-    """The range of the factor on training rows, which no new mix of features may leave."""
-
-    def factor(self, centred: Values) -> np.ndarray:
-        score = self.intercept + np.sum([term.score(centred) for term in self.terms], axis=0)
-        return np.clip(np.exp(score), self.lowest, self.highest)
 
 
 class Update(Frozen):

@@ -4,8 +4,9 @@ from typing import Literal
 
 from pydantic import Field
 
-from .model import Frozen, ResponseName, Update
+from .model import ResponseName, Update
 from .settings import Method
+from .tables import Frozen
 
 Split = Literal["train", "test"]
 Contender = Literal["charged", "stable", "smooth", "xgboost"]

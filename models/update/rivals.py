@@ -8,9 +8,10 @@ import pandas as pd
 from ..baseline.encoding import Encoding
 from ..folds import assign_folds
 from .candidates import Candidates
+from .columns import has_telematics
 from .fit import MIN_CLAIMANTS, MIN_CLAIMS_TO_MEASURE, fit_update
 from .gains import measure_gains
-from .model import Update, has_telematics
+from .model import Update
 from .results import Contender, Gain, UpdateResult
 from .settings import UpdateSettings
 from .targets import Target, read_targets

@@ -6,10 +6,11 @@ from typing import Literal
 import numpy as np
 from pydantic import BaseModel, ConfigDict
 
+from ..intervals import Z_95 as Z_95
+
 Values = Mapping[str, np.ndarray]
 """One array per column, in the column's own unit; NaN is unknown. A level is its position in `levels`."""
 Role = Literal["curve", "interaction", "peer", "stand_in", "correction"]
-Z_95 = 1.959964
 
 
 class Frozen(BaseModel):

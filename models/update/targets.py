@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from ...common import DataError
-from .model import numbers
+from .columns import numbers
 from .response import UpdateResponse
 from .results import ResponseName
 from .settings import NamedTerm, UpdateSettings

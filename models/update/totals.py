@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from ...common import listing
-from .model import numbers
+from .columns import numbers
 from .settings import UpdateSettings
 from .tables import Values
 

@@ -9,6 +9,7 @@ from scipy import stats
 
 from ....common import DataError
 from ...gam import GAM
+from ...intervals import Z_95
 from ..base_scores import base_scores
 from ..portfolio import Portfolio, StudyResult, require_claims
 from ..settings import ExposureSettings, StudySettings
@@ -28,7 +29,6 @@ from .tariff import KM, YEARS, build_tariff
 PAPER_MODELS = ("additive", "tensor", "banded")
 FACTOR_KNOTS = 6
 SURFACE_POINTS = 41
-Z_95 = stats.norm.ppf(0.975)
 
 Models = dict[tuple[str, bool], GAM]
 """By name, and by whether the rating factors are in the model."""

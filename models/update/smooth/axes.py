@@ -9,7 +9,7 @@ from scipy import sparse
 from scipy.special import ndtri
 
 from ...baseline.encoding import RARE_LEVEL_ROWS, is_categorical, level_counts
-from ..model import rating_values
+from ..columns import rating_values
 from ..tables import Lookup
 
 TAILS = (0.01, 0.025, 0.075, 0.925, 0.975, 0.99)

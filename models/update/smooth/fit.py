@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 from threadpoolctl import threadpool_limits
 
-from ..model import rating_values
+from ..columns import rating_values
 from ..response import UpdateResponse
 from ..settings import UpdateSettings
 from ..tables import Tables, Values
