@@ -5,11 +5,24 @@ from datetime import date
 import numpy as np
 import pandas as pd
 import pytest
+from pyspark.sql.classic.dataframe import DataFrame
 
 from roadrate.common import DataError, SettingsError
-from roadrate.jobs.periods import portfolio_of
+from roadrate.jobs.experience import learning_periods
+from roadrate.jobs.issued.models import IssuedModel
+from roadrate.jobs.issued.prices import issue_prices
+from roadrate.jobs.periods import portfolio_of, table_to_price
 from roadrate.jobs.pipeline import run_steps
+from roadrate.jobs.predict import price_table
+from roadrate.jobs.stored_model import StoredModel
 from roadrate.lake.buckets.on_spark import SparkEngine
+from roadrate.lake.warehouse import Warehouse
+from roadrate.models.baseline.fit import fit_baselines
+from roadrate.models.drift import Profile
+from roadrate.models.pricing import PricingModel
+from roadrate.models.trained_rows import TrainedRows
+from roadrate.models.update.formula import Feature, Formula, FormulaTerm
+from roadrate.models.update.model import Update
 from roadrate.periods.outages import find_outages
 from roadrate.periods.settings import PeriodSettings
 
@@ -162,8 +175,59 @@ def test_quiet_sundays_and_a_growing_fleet_are_no_outage():
     assert spells == [(pd.Timestamp("2024-02-05"), pd.Timestamp("2024-02-07"))]
 
 
-def test_spark_and_one_machine_give_the_same_periods(job, monkeypatch):
-    alone = portfolio_of(job).periods
+@pytest.fixture
+def fetched(monkeypatch):
+    """The names of all columns that come to the driver from buckets and tables."""
+    names = set()
+
+    def watch(owner, method):
+        real = getattr(owner, method)
+
+        def watched(*arguments, **options):
+            names.update((rows := real(*arguments, **options)).column_names)
+            return rows
+
+        monkeypatch.setattr(owner, method, watched)
+
+    watch(SparkEngine, "collect")
+    watch(Warehouse, "read_arrow")
+    watch(DataFrame, "toArrow")
+    return names
+
+
+def model_of_thursdays(job, periods):
+    term = FormulaTerm(features=("km_thu",), coefficient=0.5)
+    update = Update(
+        features=(Feature(name="km_thu", low=0, high=500, centre=4),),
+        frequency=Formula(intercept=0, terms=(term,), lowest=0.1, highest=10),
+    )
+    pricing = PricingModel(fit_baselines(periods, []).baselines, update)
+    profile = Profile.fit(pricing, periods, pricing.predict(periods))
+    stored = StoredModel(pricing, profile, TrainedRows.of(periods), {}, job.settings.periods.window_rules)
+    return IssuedModel("thursdays", 1, "0" * 64, stored)
+
+
+def test_spark_gives_the_same_periods_and_prices_without_bringing_features_to_the_driver(
+    job, monkeypatch, fetched
+):
+    alone = job.warehouse.read_pandas("policy_periods")
+    model = model_of_thursdays(job, alone)
+    with table_to_price(job, job.policies, model.stored) as table:
+        expected = price_table(model, table)
     monkeypatch.setattr("roadrate.jobs.periods.engine_for", lambda job: SparkEngine(job.spark, job.warehouse))
     monkeypatch.setattr("roadrate.lake.buckets.engine.CELLS_PER_BUCKET", 8000)
-    pd.testing.assert_frame_equal(portfolio_of(job).periods, alone, check_exact=True)
+
+    fetched.clear()
+    run_steps(job, ["periods"], force=True)
+    assert len(learning_periods(job)) == len(alone)
+    with table_to_price(job, job.policies, model.stored) as table:
+        priced = price_table(model, table)
+        issue_prices(job, model, table, priced.scores, priced.fingerprints)
+        assert table.engine.buckets > 1
+    assert "premium" in fetched and not {"km_thu", "input_number_km_thu"} & fetched
+
+    pd.testing.assert_frame_equal(job.warehouse.read_pandas("policy_periods"), alone, check_exact=True)
+    issued = job.warehouse.read_pandas("issued_prices")
+    assert issued["premium"].tolist() == model.stored.pricing.predict(alone)["premium"].tolist()
+    assert issued["input_number_km_thu"].equals(alone["km_thu"]) and issued["update_factor"].nunique() > 2
+    assert priced.fingerprints.tolist() == expected.fingerprints.tolist() and priced.drift == expected.drift
