@@ -93,7 +93,12 @@ def submitted(name, folder, given):
     variables |= {"SPARK_LOCAL_IP": "127.0.0.1", "PYSPARK_PYTHON": sys.executable, "PYTHONUNBUFFERED": "1"}
     with (folder / f"{name}.log").open("w", buffering=1) as log:
         process = subprocess.Popen(
-            command, cwd=folder, env=os.environ | variables, stdout=subprocess.PIPE, stderr=log, text=True
+            command,
+            cwd=folder,
+            env=os.environ | variables,
+            stdout=subprocess.PIPE,
+            stderr=subprocess.STDOUT,
+            text=True,
         )
         watch = Watch(process, "start of run" if name == "run" else name)
         reader = threading.Thread(target=_follow, args=(process, watch, log))

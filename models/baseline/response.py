@@ -5,7 +5,6 @@ from typing import Self
 
 import numpy as np
 import pandas as pd
-from scipy.optimize import brentq
 
 from ..metrics import gamma_deviance, log_loss, poisson_deviance
 from .model import inverse_link
@@ -91,6 +90,8 @@ class BaselineResponse:
             return float(np.log(self.total / self.predicted_total(inverse_link(self.target, scores + shift))))
 
         if self.target == "churn":
+            from scipy.optimize import brentq  # slow to load, and commands that only read import this
+
             return brentq(log_shortfall, -LARGEST_LOGIT, LARGEST_LOGIT, xtol=1e-14)
         return log_shortfall(0.0)
 

@@ -4,7 +4,6 @@ from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
-from scipy.optimize import brentq
 
 from ..update.tables import Frozen
 from .design import Design
@@ -88,4 +87,6 @@ class Book:
             return limits.scaled(1.0)
         if surplus(low) >= 0 or surplus(high) <= 0:
             return limits.scaled(low if surplus(low) >= 0 else high)
+        from scipy.optimize import brentq  # slow to load, and commands that only read import this
+
         return limits.scaled(brentq(surplus, low, high, xtol=1e-14))
