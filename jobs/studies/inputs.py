@@ -6,12 +6,14 @@ from pyspark.sql import functions as sql
 
 from ...common import SettingsError
 from ...features.dictionary import HEATMAP_COLUMNS
-from ...lake.tables import DEVICE_DAYS, POLICY_PERIODS, PREMIUMS
+from ...lake.tables import DEVICE_DAYS, PREMIUMS
 from ...lake.warehouse import PERIOD_KEY
 from ...models.experience import earned_part
 from ...models.studies.portfolio import Portfolio
+from ...periods.features import FEATURE_COLUMNS
 from ..experience import stored_basis
 from ..job import Job
+from ..period_columns import read_periods
 from ..pipeline import is_up_to_date, run_steps
 
 STABILITY_DAYS = 92
@@ -21,7 +23,7 @@ STABILITY_DAYS = 92
 def read_portfolio(job: Job) -> Portfolio:
     policies = job.policies
     run_steps(job, ["samples", "periods"])
-    periods = earned_part(job.warehouse.read_pandas(POLICY_PERIODS), stored_basis(job).valuation)
+    periods = earned_part(read_periods(job, FEATURE_COLUMNS), stored_basis(job).valuation)
     periods = periods[periods["exposure"] > 0].reset_index(drop=True)
     if "claim_count" not in periods:
         raise SettingsError(
