@@ -12,10 +12,11 @@ import time
 import uuid
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence, Sized
 from contextlib import contextmanager
-from functools import reduce
+from functools import lru_cache, reduce
 from itertools import count
 from pathlib import Path
 from typing import Any
+from urllib.parse import unquote
 
 import pyarrow as pa
 import pyarrow.compute as pc
@@ -33,6 +34,10 @@ PROTOCOL = {"minReaderVersion": 1, "minWriterVersion": 2}
 CHECKPOINT_EVERY = 10
 ROWS_PER_GROUP = 100_000
 NS_PER_MS = 1_000_000
+_DECISIVE_END: dict[Callable, str] = {
+    **dict.fromkeys((operator.gt, operator.ge), "max"),
+    **dict.fromkeys((operator.lt, operator.le), "min"),
+}
 
 Action = dict[str, dict[str, Any]]
 
@@ -43,7 +48,7 @@ class DeltaFolder:
     def __init__(self, path: Path, version: int | None = None) -> None:
         self.path = path
         with self.plain_errors():
-            self._table = DeltaTable(path.as_uri(), version) if _has_commits(path) else None
+            self._table = _opened(path, version, last) if (last := _last_commit(path)) else None
 
     @contextmanager
     def plain_errors(self) -> Iterator[None]:
@@ -91,11 +96,25 @@ class DeltaFolder:
         options = ds.ParquetReadOptions(coerce_int96_timestamp_unit="us")
         tests = [_test(name, compare, value) for name, compare, value in where]
         with self.plain_errors():
-            try:
-                rows = self._table.to_pyarrow_dataset(filesystem=files, parquet_read_options=options)
-            except DeltaProtocolError:
-                return None
+            if self.is_plain:
+                layout, paths = ds.ParquetFileFormat(options), self._paths_that_may_hold(where)
+                rows = ds.FileSystemDataset.from_paths(paths, self.schema, layout, files)
+            else:
+                try:
+                    rows = self._table.to_pyarrow_dataset(filesystem=files, parquet_read_options=options)
+                except DeltaProtocolError:
+                    return None
             return rows.to_table(columns=columns, filter=reduce(operator.and_, tests) if tests else None)
+
+    def _paths_that_may_hold(self, where: Sequence[tuple[str, Callable, Any]]) -> list[str]:
+        """By the dates in the log. `deltalake` would spend a millisecond on each file that is skipped."""
+        assert self._table is not None
+        files = pa.table(self._table.get_add_actions(flatten=True))
+        for name, compare, value in where:
+            end = f"{_DECISIVE_END.get(compare)}.{name}"
+            if end in files.column_names and pa.types.is_date(files[end].type):
+                files = files.filter(compare(ds.field(end), value) | ds.field(end).is_null())
+        return [unquote(path) for path in files["path"].to_pylist()]
 
     def replace(self, rows: Batches, properties: Mapping[str, str]) -> bool:
         """Commit new rows, schema and properties at once. False if another writer committed first."""
@@ -158,9 +177,21 @@ class DeltaFolder:
         return True
 
 
-def _has_commits(path: Path) -> bool:
+def _last_commit(path: Path) -> tuple[object, ...] | None:
+    """What tells the table's last commit from any other, also in a table that was made anew or restored."""
     log = path / LOG
-    return log.is_dir() and any(name[0].isdigit() and name.endswith(".json") for name in os.listdir(log))  # noqa: PTH208
+    names = os.listdir(log) if log.is_dir() else []  # noqa: PTH208
+    last = max((name for name in names if name[0].isdigit() and name.endswith(".json")), default=None)
+    if last is None:
+        return None
+    file = (log / last).stat()
+    return last, len(names), file.st_ino, file.st_ctime_ns, file.st_size
+
+
+@lru_cache(maxsize=32)
+def _opened(path: Path, version: int | None, last_commit: object) -> DeltaTable:
+    """A step asks about each table many times, and reading a long log takes long."""
+    return DeltaTable(path.as_uri(), version)
 
 
 def _test(name: str, compare: Callable, value: Any) -> ds.Expression:
