@@ -14,6 +14,7 @@ from ..lake import checks
 from ..lake.readers.frames import source_state
 from ..lake.tables import DEVICE_DAYS, POLICY_PERIODS, SET_ASIDE
 from ..periods.context import Context, DrivingTables
+from ..periods.fleet import kept_lives
 from ..periods.portfolio import Portfolio, assemble
 from ..periods.quoting import assemble_quotes
 from ..periods.sources import PolicySource
@@ -117,9 +118,8 @@ def _today(job: Job) -> date:
 
 def driving_tables(job: Job) -> DrivingTables:
     job.warehouse.properties(DEVICE_DAYS)  # says so plainly if there is no such table
-    return DrivingTables(
-        lambda: engine_for(job), bool(job.settings.daily), forgotten_devices(job.warehouse), lambda: None
-    )
+    is_daily, forgotten = bool(job.settings.daily), forgotten_devices(job.warehouse)
+    return DrivingTables(lambda: engine_for(job), is_daily, forgotten, lambda: kept_lives(job.warehouse))
 
 
 @contextmanager

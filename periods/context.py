@@ -25,7 +25,7 @@ class DrivingTables:
     from_summaries: bool
     forgotten: Collection[str]
     """SHA-256 digests of the devices that were erased."""
-    kept_spans: Callable[[], tuple[pa.Table, Mapping[int, int]] | None]
+    kept_lives: Callable[[], tuple[pa.Table, Mapping[int, int]] | None]
     """Each device's first and last day, and the rows of each day, if the load has kept them."""
 
 

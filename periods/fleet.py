@@ -3,18 +3,19 @@
 from collections.abc import Mapping
 from contextlib import closing
 from dataclasses import dataclass
-from datetime import date
 
 import numpy as np
 import pandas as pd
 import pyarrow as pa
 
 from ..lake.buckets import KEY, Bucket, Result, conform, day_numbers
-from ..lake.tables import DEVICE_DAYS
+from ..lake.buckets.spans import FIRST_PLAUSIBLE_DATE, kept_spans
+from ..lake.tables import DEVICE_DAYS, DEVICE_SPANS
+from ..lake.warehouse import Warehouse
 from .context import DrivingTables
 from .days import as_dates, day_number
 
-FIRST_PLAUSIBLE_DAY = day_number(date(2001, 1, 1))
+FIRST_PLAUSIBLE_DAY = day_number(FIRST_PLAUSIBLE_DATE)
 _LIVES = pa.schema([("device_id", pa.string()), ("first_day", pa.date32()), ("last_day", pa.date32())])
 
 
@@ -32,7 +33,7 @@ class Fleet:
 
 
 def survey_fleet(tables: DrivingTables) -> Fleet:
-    lives, reporting = tables.kept_spans() or _scanned(tables)
+    lives, reporting = tables.kept_lives() or _scanned(tables)
     marks = {
         "reporting": {day: count for day, count in reporting.items() if day >= FIRST_PLAUSIBLE_DAY and count},
         "first": _counts(lives["first_day"]),
@@ -44,6 +45,12 @@ def survey_fleet(tables: DrivingTables) -> Fleet:
     installed = days["first"].cumsum() - days["last"].cumsum() + days["last"]
     calendar = pd.DataFrame({"reporting": days["reporting"], "installed": installed})
     return Fleet(pd.Index(lives["device_id"].to_pandas()), calendar)
+
+
+def kept_lives(warehouse: Warehouse) -> tuple[pa.Table, Mapping[int, int]] | None:
+    if (spans := kept_spans(warehouse)) is None:
+        return None
+    return warehouse.read_arrow(DEVICE_SPANS, columns=_LIVES.names), spans.reporting
 
 
 def _scanned(tables: DrivingTables) -> tuple[pa.Table, Mapping[int, int]]:
