@@ -24,7 +24,7 @@ import psutil
 import pyspark
 import yaml
 
-from roadrate.jobs import Job, submit
+from roadrate.jobs import Job, run_steps, submit
 
 SPARK_HOME = Path(pyspark.__file__).parent
 EXECUTOR_MB, POLL_S, LIST_EVERY_S, GB = 4096, 0.1, 2, 2**30
@@ -144,6 +144,7 @@ def prepared(given):
         stale = [each for each in tables.iterdir() if not KEPT.match(each.name)]
         for each in [*stale, *(each for each in output.iterdir() if each != tables)]:
             shutil.rmtree(each) if each.is_dir() else each.unlink()
+        run_steps(Job.load(folder / "local.yaml", quiet=True), ["samples"])
     return folder
 
 
