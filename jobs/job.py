@@ -56,6 +56,7 @@ class Job:
         display = Display(lambda: task_progress(self._spark) if self._spark else (0, 0), quiet)
         self.say = display.say
         self.working = display.working
+        self.advance = display.advance
 
     @classmethod
     def load(cls, path: str | Path, spark: "SparkSession | None" = None, quiet: bool = False) -> Self:
