@@ -15,7 +15,7 @@ from .job import Job
 from .pipeline import STEPS
 
 CHUNK_ROWS = 20_000
-READ_ROWS = 250_000
+READ_CELLS = 20_000_000
 SORT_COLUMNS = (*PERIOD_KEY, "device_id", "day", "month", "issue", "number")
 WRITTEN_BY = {
     **{table: "run" for step in STEPS for table in step.tables},
@@ -69,11 +69,12 @@ def _from_folder(warehouse: Warehouse, table: str, key: list[str]) -> Iterator[p
 
 def _ranges(warehouse: Warehouse, table: str, version: int, column: str) -> list[Conditions]:
     values = warehouse.read_arrow(table, version, columns=[column])[column]
-    if len(values) <= READ_ROWS or values.null_count:
+    most = READ_CELLS // len(warehouse.columns(table, version))
+    if len(values) <= most or values.null_count:
         return [()]
     counts = values.value_counts()
     sizes = pd.Series(counts.field("counts"), counts.field("values").to_pylist()).sort_index()
-    shares = sizes.groupby(sizes.cumsum() // READ_ROWS)
+    shares = sizes.groupby(sizes.cumsum() // most)
     return [[(column, ">=", share.index[0]), (column, "<=", share.index[-1])] for _, share in shares]
 
 

@@ -2,8 +2,10 @@
 
 from collections.abc import Iterable
 from difflib import get_close_matches
+from typing import Any
 
 import pandas as pd
+import pyarrow as pa
 import pyarrow.compute as pc
 
 from ..features.dictionary import HEATMAP_COLUMNS
@@ -33,7 +35,7 @@ def read_periods(job: Job, features: Iterable[str] = (), version: int | None = N
 
 def read_columns(job: Job, names: list[str], version: int) -> pd.DataFrame:
     """A few columns at a time, so that neither Spark nor the sorting holds a copy of them all."""
-    left, count, columns = names, FEWEST_COLUMNS_AT_ONCE, {}
+    left, count, columns = names, FEWEST_COLUMNS_AT_ONCE, dict[str, Any]()
     keys = order = None
     while left:
         some, left = left[:count], left[count:]
@@ -46,6 +48,7 @@ def read_columns(job: Job, names: list[str], version: int) -> pd.DataFrame:
         }
         columns |= {name: rows[name].take(order).to_pandas() for name in some if name not in columns}
         count = max(count, CELLS_AT_ONCE // max(len(rows), 1))
+    pa.default_memory_pool().release_unused()
     return pd.DataFrame({name: columns[name] for name in names}, copy=False)
 
 

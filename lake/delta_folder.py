@@ -15,19 +15,20 @@ from contextlib import contextmanager
 from functools import lru_cache, reduce
 from itertools import count
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 from urllib.parse import unquote
 
 import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.dataset as ds
 import pyarrow.parquet as pq
-from deltalake import DeltaTable, Schema
-from deltalake.exceptions import DeltaError, DeltaProtocolError
 from pyarrow.fs import LocalFileSystem, SubTreeFileSystem
 
 from ..common import DataError, PlatformError
 from .stored_types import Batches
+
+if TYPE_CHECKING:
+    from deltalake import DeltaTable
 
 LOG = "_delta_log"
 PROTOCOL = {"minReaderVersion": 1, "minWriterVersion": 2}
@@ -52,6 +53,8 @@ class DeltaFolder:
 
     @contextmanager
     def plain_errors(self) -> Iterator[None]:
+        from deltalake.exceptions import DeltaError  # late, so that commands without tables are spared it
+
         try:
             yield
         except (DeltaError, OSError, pa.ArrowInvalid) as error:
@@ -91,6 +94,8 @@ class DeltaFolder:
 
     def read(self, columns: list[str], where: Sequence[tuple[str, Callable, Any]]) -> pa.Table | None:
         """None if the table has deletion vectors or mapped columns, which Arrow cannot read."""
+        from deltalake.exceptions import DeltaProtocolError
+
         assert self._table is not None
         files = SubTreeFileSystem(str(self.path), LocalFileSystem())
         options = ds.ParquetReadOptions(coerce_int96_timestamp_unit="us")
@@ -143,6 +148,8 @@ class DeltaFolder:
             raise DataError(f"{self.path}: column '{field.name}' holds {field.type}. {error}") from None
 
     def _metadata(self, schema: pa.Schema, properties: Mapping[str, str]) -> Action:
+        from deltalake import Schema
+
         if len({name.lower() for name in schema.names}) < len(schema):
             lowered = [name.lower() for name in schema.names]
             twins = [name for name in schema.names if lowered.count(name.lower()) > 1]
@@ -171,7 +178,7 @@ class DeltaFolder:
                     (self.path / action["add"]["path"]).unlink()
                 return False
             if version and version % CHECKPOINT_EVERY == 0:
-                committed = DeltaTable(self.path.as_uri(), version)
+                committed = _open(self.path, version)
                 committed.create_checkpoint()
                 committed.cleanup_metadata()
         return True
@@ -189,8 +196,14 @@ def _last_commit(path: Path) -> tuple[object, ...] | None:
 
 
 @lru_cache(maxsize=32)
-def _opened(path: Path, version: int | None, last_commit: object) -> DeltaTable:
+def _opened(path: Path, version: int | None, last_commit: object) -> "DeltaTable":
     """A step asks about each table many times, and reading a long log takes long."""
+    return _open(path, version)
+
+
+def _open(path: Path, version: int | None) -> "DeltaTable":
+    from deltalake import DeltaTable
+
     return DeltaTable(path.as_uri(), version)
 
 

@@ -1,5 +1,6 @@
-"""The types in which pandas and Arrow columns are stored, the same with Spark and without."""
+"""The names and types in which pandas and Arrow columns are stored, the same with Spark and without."""
 
+import re
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Self
@@ -11,6 +12,8 @@ if TYPE_CHECKING:
     from pyspark.sql import DataFrame, SparkSession
 
 DATE_COLUMNS = ("day", "period_start", "period_end")
+# Delta allows these in column names only with column mapping, which shuts out many readers.
+_UNSTORABLE = re.compile(r"[ ,;{}()\n\t=%]")
 _NEAREST = {
     pa.null(): pa.string(),
     pa.large_string(): pa.string(),
@@ -66,6 +69,23 @@ def to_spark(spark: "SparkSession", rows: pd.DataFrame | pa.Table) -> "DataFrame
         if len(table)
         else spark.createDataFrame([], from_arrow_schema(table.schema))
     )
+
+
+def storable(rows: "DataFrame | pd.DataFrame | pa.Table | Batches") -> "DataFrame | Batches":
+    if isinstance(rows, pd.DataFrame | pa.Table):
+        rows = Batches.of(to_arrow(rows))
+    names = [storable_name(name) for name in rows.columns]
+    if isinstance(rows, Batches):
+        return rows.map(lambda part: part.rename_columns(names))
+    return renamed(rows, names)
+
+
+def storable_name(name: str) -> str:
+    return _UNSTORABLE.sub(lambda found: f"%{ord(found[0]):02X}", name)
+
+
+def renamed(rows: "DataFrame", names: list[str]) -> "DataFrame":
+    return rows if names == rows.columns else rows.toDF(*names)
 
 
 def _stored(name: str, column: pa.ChunkedArray) -> pa.ChunkedArray:

@@ -1,7 +1,6 @@
 """Delta tables in a folder, at a URI or in a catalog schema, stamped with a format version."""
 
 import operator
-import re
 from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property
 from pathlib import Path
@@ -15,7 +14,7 @@ from ..common import DataError, PlatformError, suggest
 from .delta_folder import DeltaFolder
 from .names import is_catalog, quoted
 from .spark.session import require_delta
-from .stored_types import DATE_COLUMNS, Batches, to_arrow, to_spark
+from .stored_types import DATE_COLUMNS, Batches, renamed, storable, storable_name, to_spark
 from .this_machine import shares_this_disk
 
 if TYPE_CHECKING:
@@ -26,8 +25,6 @@ __all__ = ["DATE_COLUMNS", "FORMAT_VERSION", "PERIOD_KEY", "Conditions", "Wareho
 FORMAT_VERSION = 2
 FORMAT_PROPERTY = "roadrate.format_version"
 PERIOD_KEY = ("policy_id", "period_start")
-# Delta allows these in column names only with column mapping, which shuts out many readers.
-_UNSTORABLE = re.compile(r"[ ,;{}()\n\t=%]")
 _ABSENT = ("TABLE_OR_VIEW_NOT_FOUND", "PATH_NOT_FOUND", "SCHEMA_NOT_FOUND", "DELTA_PATH_DOES_NOT_EXIST")
 _NO_LOG = ("DELTA_MISSING_DELTA_TABLE", "DELTA_TABLE_NOT_FOUND", "DELTA_SCHEMA_NOT_SET")
 _OPERATORS: dict[str, Callable[[Any, Any], Any]] = {
@@ -209,7 +206,7 @@ class Warehouse:
         self.properties(table)
         as_of = "" if version is None else f" VERSION AS OF {int(version)}"
         rows = self.spark.sql(f"SELECT * FROM {self.sql_name(table)}{as_of}")
-        return _renamed(rows, [unquote(name) for name in rows.columns])
+        return renamed(rows, [unquote(name) for name in rows.columns])
 
     def read_arrow(
         self,
@@ -240,8 +237,8 @@ class Warehouse:
         for name in {*names, *(name for name, _, _ in where)} - set(known):
             raise DataError(f"{self.address(table)} has no column '{name}'. {suggest(name, known)}")
         if self.is_local:
-            stored = [(_storable_name(name), _OPERATORS[sign], value) for name, sign, value in where]
-            found = self._folder(table, version).read([_storable_name(name) for name in names], stored)
+            stored = [(storable_name(name), _OPERATORS[sign], value) for name, sign, value in where]
+            found = self._folder(table, version).read([storable_name(name) for name in names], stored)
             if found is not None:
                 return found.rename_columns(names)
         rows = self.read(table, version)
@@ -303,11 +300,13 @@ class Warehouse:
         """
         if not self.exists(table) and is_catalog(self.location):
             self._create_schema()
-        rows = _storable(rows)
-        stamped = {**_private(rows), **(properties or {}), FORMAT_PROPERTY: str(FORMAT_VERSION)}
-        if not partition_by and self._commit_here(table, rows, lambda folder: folder.replace(rows, stamped)):
+        stored = storable(rows)
+        stamped = {**_private(stored), **(properties or {}), FORMAT_PROPERTY: str(FORMAT_VERSION)}
+        if not partition_by and self._commit_here(
+            table, stored, lambda at, parts: at.replace(parts, stamped)
+        ):
             return
-        writer = self._frame(rows).writeTo(self.sql_name(table)).using("delta")
+        writer = self._frame(stored).writeTo(self.sql_name(table)).using("delta")
         for key, value in stamped.items():
             writer = writer.tableProperty(key, value)
         if partition_by:
@@ -328,16 +327,16 @@ class Warehouse:
             >>> len(job.warehouse.read_pandas("zones"))
             2
         """
-        existed, stored = self.exists(table), _storable(rows)
+        existed, stored = self.exists(table), storable(rows)
         stamped = {**_private(stored), FORMAT_PROPERTY: str(FORMAT_VERSION)}
 
         def require_version(version: int) -> None:
             if after not in (None, version):
                 raise PlatformError(f"Another run changed {self.address(table)} meanwhile. Run this again.")
 
-        def commit(folder: DeltaFolder) -> bool:
+        def commit(folder: DeltaFolder, parts: Batches) -> bool:
             require_version(folder.version)
-            return folder.replace(stored, stamped) if folder.version < 0 else folder.append(stored)
+            return folder.replace(parts, stamped) if folder.version < 0 else folder.append(parts)
 
         if self._commit_here(table, stored, commit):
             return
@@ -348,17 +347,17 @@ class Warehouse:
         else:
             self.write(table, rows)
 
-    def _commit_here(self, table: str, rows: Rows, commit: Callable[[DeltaFolder], bool]) -> bool:
+    def _commit_here(self, table: str, rows: Rows, commit: Callable[[DeltaFolder, Batches], bool]) -> bool:
         """Commit without Spark where that can be done, again on top of any writer that came first."""
         while self.is_local and isinstance(rows, Batches) and (folder := self._folder(table)).is_plain:
-            if commit(folder):
+            if commit(folder, rows):
                 return True
         return False
 
     def _folder(self, table: str, version: int | None = None) -> DeltaFolder:
         return DeltaFolder(Path(self.address(table)), version)
 
-    def _frame(self, rows: Rows) -> "DataFrame":
+    def _frame(self, rows: "DataFrame | Batches") -> "DataFrame":
         return to_spark(self.spark, rows.whole()) if isinstance(rows, Batches) else rows
 
     def _properties(self, table: str) -> dict[str, str] | None:
@@ -406,20 +405,3 @@ def _private(rows: Rows) -> dict[str, str]:
         {"delta.dataSkippingStatsColumns": dates} if dates else {"delta.dataSkippingNumIndexedCols": "0"}
     )
     return {**statistics, "delta.enableDeletionVectors": "false"}
-
-
-def _storable_name(name: str) -> str:
-    return _UNSTORABLE.sub(lambda found: f"%{ord(found[0]):02X}", name)
-
-
-def _storable(rows: Rows) -> "DataFrame | Batches":
-    if isinstance(rows, pd.DataFrame | pa.Table):
-        rows = Batches.of(to_arrow(rows))
-    names = [_storable_name(name) for name in rows.columns]
-    if isinstance(rows, Batches):
-        return rows.map(lambda part: part.rename_columns(names))
-    return _renamed(rows, names)
-
-
-def _renamed(rows: "DataFrame", names: list[str]) -> "DataFrame":
-    return rows if names == rows.columns else rows.toDF(*names)

@@ -35,7 +35,7 @@ class DayRows:
         self.undecided = is_unobserved(pd.DataFrame({name: self.values(name) for name in UNOBSERVED_COLUMNS}))
 
     def __contains__(self, column: str) -> bool:
-        return column in self._days.column_names
+        return self._days.schema.get_field_index(column) >= 0
 
     def values(self, column: str) -> np.ndarray:
         """NaN is unknown."""

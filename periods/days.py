@@ -11,7 +11,7 @@ EARLIEST, LATEST = -100_000, 100_000
 
 
 def day_numbers(dates: pd.Series, undated: int = LATEST) -> pd.Series:
-    days = pd.to_datetime(dates).to_numpy().astype("datetime64[D]")
+    days = (dates if dates.dtype.kind == "M" else pd.to_datetime(dates)).to_numpy().astype("datetime64[D]")
     return pd.Series(np.where(np.isnat(days), undated, days.astype(np.int64)), dates.index)
 
 

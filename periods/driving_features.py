@@ -56,7 +56,8 @@ def window_sums(rows: DayRows, from_summaries: bool) -> pd.DataFrame:
 
     def add(name: str, values: np.ndarray) -> None:
         values = np.where(rows.undecided, np.nan, values)
-        is_known = rows.total(~np.isnan(values)) > 0
+        is_empty = np.isnan(values)
+        is_known = rows.total(~is_empty) > 0 if is_empty.any() else rows.stop > rows.start
         sums[name] = np.where(is_known, rows.billionths(values), np.nan)
         if name not in HEATMAP_COLUMNS:
             sums[ODD + name] = np.where(is_known, rows.billionths(values * is_odd), np.nan)
@@ -90,8 +91,9 @@ def driving_features(sums: pd.DataFrame, settings: WindowRules) -> pd.DataFrame:
     days, distance = sums["observed_days"], sums["distance_km"]
     roads = sums[[f"km_{road}" for road in KNOWN_ROADS]].sum(axis=1)
     seconds = pd.DataFrame(bucket_seconds(sums), index=sums.index)
+    daily_km = _per(distance, days)
     features = {
-        "distance_yearly_km": _per(distance, days) * DAYS_PER_YEAR,
+        "distance_yearly_km": daily_km * DAYS_PER_YEAR,
         "trip_km_mean": _per(distance, sums["trips"]),
         "days_per_week": _per(sums["driving_days"], days) * 7,
         "hours_per_week": _per(sums["drive_hours"], days) * 7,
@@ -103,14 +105,16 @@ def driving_features(sums: pd.DataFrame, settings: WindowRules) -> pd.DataFrame:
         features[column.replace("km_", "share_")] = _per(sums[column], sums[base])
     for road in KNOWN_ROADS:
         features[f"share_{road}"] = _per(sums[f"km_{road}"], roads)
+    all_seconds = seconds.sum(axis=1)
     for bucket in seconds:
-        features[f"share_speed_{bucket + 1}"] = _per(seconds[bucket], seconds.sum(axis=1))
+        features[f"share_speed_{bucket + 1}"] = _per(seconds[bucket], all_seconds)
     for event in HARSH_EVENTS:
         features[f"{event}_per_100km"] = _per_km(sums, event) * 100
     for event in (name.removesuffix("_events") for name in GRADED_EVENT_COLUMNS):
-        features[f"{event}_per_1000km"] = _per_km(sums, event) * 1000
+        per_km = _per_km(sums, event)
+        features[f"{event}_per_1000km"] = per_km * 1000
         # Boucher and Pigeon (2024, section 3): the rate times the distance, over the days.
-        features[f"{event}_per_day"] = _per_km(sums, event) * _per(distance, days)
+        features[f"{event}_per_day"] = per_km * daily_km
     features["heatmap_stable"] = (seconds / 60 >= list(settings.stable_minutes)).all(axis=1)
     return pd.DataFrame(features)
 
@@ -125,4 +129,4 @@ def _per_km(sums: pd.DataFrame, event: str) -> pd.Series:
 
 
 def _per(amount: pd.Series, base: pd.Series) -> pd.Series:
-    return amount / base.where(base > 0)
+    return pd.Series(amount.to_numpy(float) / np.where(base.to_numpy(float) > 0, base, np.nan), amount.index)

@@ -10,14 +10,14 @@ from ..common import DAYS_PER_YEAR
 from ..features.daily import SUMS
 from ..lake.buckets import Bucket, Engine, Output, Result
 from ..lake.checks import Quality, between
-from ..models.credibility import Credibility
+from ..models.credibility import Credibility, Shrinkage
 from .day_rows import BILLION
 from .devices import NO_TELEMATICS
 from .driving_features import BASES, SUM_COLUMNS, UPDATE_CANDIDATES, basis_of, driving_features, halves
 from .known_columns import known_bits, known_columns
 from .odometer import MAX_DAILY_KM
 from .settings import WindowRules
-from .tally import GROUP, Sums, as_table, collected
+from .tally import GROUP, Sums, as_table, collected, totals_by
 
 RECORDED = ["driving_days", *SUMS]
 BASIS_COLUMNS = [*BASES, "basis_days"]
@@ -63,7 +63,7 @@ class Features:
 
     def credibility(self, periods: pd.Index) -> Credibility:
         """From the odd and the even days of these periods."""
-        periods, rules = self.observed.index[self.observed.index.isin(periods)], {}
+        periods, rules = self.observed.index[self.observed.index.isin(periods)], dict[str, Shrinkage]()
 
         def by_half(names: list[str], table: str) -> list[pd.DataFrame]:
             both = self.fetch([f"{half}:{name}" for half in _HALVES for name in names], periods, table)
@@ -89,13 +89,13 @@ class _Recipe:
 
     def tables(self, usable: pd.DataFrame, sums: pd.DataFrame) -> dict[str, pd.DataFrame]:
         sums = sums.reindex(columns=[*GROUP, *self.sums]).astype({"period": "int64", "masked": bool})
-        sums = sums.groupby(GROUP).sum(min_count=1).astype(float) / BILLION
+        sums = totals_by(sums, GROUP).astype(float) / BILLION
         clear = sums[~sums.index.get_level_values("masked").astype(bool)].droplevel("masked")
         clear = _parked_is_zero(clear, usable.index, self.known_clear).assign(
             observed_days=usable["basis_days"]
         )
         recorded = _parked_is_zero(
-            sums[RECORDED].groupby("period").sum(min_count=1), usable.index, self.known
+            totals_by(sums[RECORDED].droplevel("masked").reset_index(), ["period"]), usable.index, self.known
         )
         features = pd.concat([recorded, _rates(clear, self.rules).assign(**usable)], axis=1)
         tables = {"features": features[self.columns], "checks": _checks(features)}
@@ -121,7 +121,12 @@ def make_features(
     if len(usable):
         given = engine.give(as_table(usable.assign(device_id=homes).reset_index(names="period")))
         output = engine.each(partial(_work, recipe=recipe, seen=list(usable)), usable=given, sums=sums.rows)
-    checks = collected(engine, output, "checks", recipe.tables(usable[:0], pd.DataFrame())["checks"])
+    checks = collected(
+        engine,
+        output,
+        "checks",
+        _checks(pd.DataFrame(columns=[*RATES, "heatmap_stable"], dtype=float)).reset_index(names="period"),
+    )
     checks = quality.passing("features", checks.set_index("period").sort_index().rename_axis(None), RULES)
     observed = usable.loc[checks.index, ["observed_days", "observed_share", "hidden_share"]]
     observed = observed.assign(heatmap_stable=checks["heatmap_stable"].astype(bool), home=homes[checks.index])

@@ -32,7 +32,7 @@ CELLS_PER_PERIOD = 3 * len(SUMS)
 
 @dataclass(frozen=True)
 class Sums:
-    """The sums of each period and `masked`, in billionths."""
+    """The sums of each part of a window, in billionths, with its `period` and `masked`."""
 
     rows: Rows
     """In the bucket of the period's home: a period on several devices has rows from each of them."""
@@ -108,8 +108,9 @@ class WindowTally:
     def _tally(self, parts: pd.DataFrame, days: pa.Table, readings: pa.Table) -> dict[str, pd.DataFrame]:
         rows, legs = DayRows(days, parts, self.outages), legs_between(readings)
         counts = count_reports(rows, parts, self.outages, self.max_silence_days)
-        keys = [parts["home"].rename("device_id"), *(parts[name] for name in GROUP)]
-        sums = window_sums(rows, self.from_summaries).groupby(keys, sort=False).sum(min_count=1).reset_index()
+        sums = pd.concat(
+            [parts["home"].rename("device_id"), parts[GROUP], window_sums(rows, self.from_summaries)], axis=1
+        )
         return {
             "counts": pd.concat(
                 [parts["part"], counts, odometer_distance(legs, parts), paired_days(legs, rows)], axis=1
@@ -117,6 +118,15 @@ class WindowTally:
             "sums": sums,
             "outline": sums.reindex(columns=[*GROUP, "distance_km"]).join(known_bits(sums, SUM_COLUMNS)),
         }
+
+
+def totals_by(rows: pd.DataFrame, keys: list[str]) -> pd.DataFrame:
+    """`rows.groupby(keys).sum(min_count=1)` in no order. Most keys have one row, which needs no adding."""
+    rows = rows.set_index(keys)
+    is_shared = rows.index.duplicated(keep=False)
+    if not is_shared.any():
+        return rows
+    return pd.concat([rows[~is_shared], rows[is_shared].groupby(keys).sum(min_count=1)])
 
 
 def as_table(rows: pd.DataFrame) -> pa.Table:

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from ...features.dictionary import HEATMAP_COLUMNS
 from ...features.heatmap import bucket_seconds, bucket_shares
 from ..frames import row_blocks, selected
 from ..intervals import Z_95
@@ -80,7 +81,8 @@ def mean_heatmaps(periods: pd.DataFrame, factor: np.ndarray) -> dict[str, np.nda
     groups = {"all": seen, "lowest": seen & (factor <= low), "highest": seen & (factor >= high)}
     if low == high or seen.sum() < 5 * MIN_HEATMAPS:
         groups = {"all": seen}
-    marks, totals, counts = np.array(list(groups.values()), dtype=float), 0.0, 0.0
+    marks = np.array(list(groups.values()), dtype=float)
+    totals, counts = np.zeros((2, len(groups), len(HEATMAP_COLUMNS)))
     for at, block in row_blocks(periods):
         shares = bucket_shares(block)
         totals, counts = (

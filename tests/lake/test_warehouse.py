@@ -115,7 +115,7 @@ def test_a_large_table_is_exported_in_order_without_spark(tmp_path, monkeypatch)
         "trips": [1, None, 3, 4, 5, 6],
     }
     job.warehouse.write("device_days", pa.table(rows))
-    monkeypatch.setattr(export, "READ_ROWS", 2)
+    monkeypatch.setattr(export, "READ_CELLS", 10)
     assert export.export_table(job, "device_days", tmp_path / "days.csv") == 6
     assert (tmp_path / "days.csv").read_text().split() == [
         *["device_id,day,trips", "'=,2025-01-06,4", "a,2025-01-04,6", "a,2025-01-08,"],
