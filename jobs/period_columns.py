@@ -5,10 +5,10 @@ from difflib import get_close_matches
 from typing import Any
 
 import pandas as pd
-import pyarrow as pa
 import pyarrow.compute as pc
 
 from ..features.dictionary import HEATMAP_COLUMNS
+from ..lake.memory import release_memory
 from ..lake.tables import POLICY_PERIODS
 from ..lake.warehouse import PERIOD_KEY
 from ..models.update.candidates import MIN_STABLE_HEATMAPS
@@ -18,6 +18,7 @@ from .job import Job
 CELLS_AT_ONCE = 25_000_000
 """200 MB, which is far below Spark's default spark.driver.maxResultSize."""
 FEWEST_COLUMNS_AT_ONCE = 8
+LARGE_ROWS = 200_000
 
 
 def read_periods(job: Job, features: Iterable[str] = (), version: int | None = None) -> pd.DataFrame:
@@ -47,8 +48,9 @@ def read_columns(job: Job, names: list[str], version: int) -> pd.DataFrame:
             name: rows[name].take(order).to_numpy().copy() for name in some if rows[name].type == "double"
         }
         columns |= {name: rows[name].take(order).to_pandas() for name in some if name not in columns}
+        if len(rows) >= LARGE_ROWS:
+            release_memory()
         count = max(count, CELLS_AT_ONCE // max(len(rows), 1))
-    pa.default_memory_pool().release_unused()
     return pd.DataFrame({name: columns[name] for name in names}, copy=False)
 
 

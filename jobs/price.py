@@ -53,7 +53,7 @@ def run(job: Job) -> Outcome:
     train, window = ~periods["is_test"], job.record("periods").get("window")
     stored = StoredModel(
         model,
-        Profile.fit(model, periods[train], priced[train]),
+        Profile.fit(model, periods, priced, train),
         _learned_from(periods),
         driving_definitions(job) if model.update.columns else {},
         WindowRules.model_validate(window) if window else None,

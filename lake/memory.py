@@ -1,5 +1,7 @@
-"""Telling which process ran out of memory, and which option gives that process more."""
+"""The driver's memory: handing back what is free, and telling which process ran out of it."""
 
+import ctypes
+import gc
 import os
 from collections.abc import Iterator
 from contextlib import suppress
@@ -14,6 +16,16 @@ _JVM_GONE = ("Py4JNetworkError", "Answer from Java side is empty")
 _PLATFORM_VARIABLES = ("SPARK_REMOTE", "DATABRICKS_RUNTIME_VERSION")
 _MOST_CAUSES = 10
 _SAFE = "No table is left half written, and finished steps are not repeated."
+
+
+def release_memory() -> None:
+    """Arrow and the C library each keep what was freed, and neither can use what the other keeps."""
+    import pyarrow as pa
+
+    gc.collect()
+    pa.default_memory_pool().release_unused()
+    with suppress(AttributeError, OSError, TypeError):  # only glibc has it
+        ctypes.CDLL(None).malloc_trim(0)
 
 
 def memory_advice(error: BaseException) -> str | None:

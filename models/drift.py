@@ -87,10 +87,15 @@ class Profile(BaseModel):
     histograms: tuple[Histogram, ...]
 
     @classmethod
-    def fit(cls, model: PricingModel, frame: pd.DataFrame, priced: pd.DataFrame) -> Self:
+    def fit(
+        cls, model: PricingModel, frame: pd.DataFrame, priced: pd.DataFrame, rows: pd.Series | None = None
+    ) -> Self:
+        """Of the rows that `rows` marks, or of all."""
         levels = {factor.name: factor.levels for factor in model.baselines.encoding.factors}
         levels = model.update.rating_levels | levels
         columns = _monitored(model, frame, priced)
+        if rows is not None:
+            columns = {name: values[rows[values.index]] for name, values in columns.items()}
         return cls(
             histograms=tuple(Histogram.fit(values, levels.get(name)) for name, values in columns.items())
         )
@@ -147,5 +152,5 @@ def _monitored(model: PricingModel, frame: pd.DataFrame, priced: pd.DataFrame) -
         columns["observed_share"] = driving["observed_share"][has_device]
         columns["update_factor"] = priced["update_factor"][has_device]
         for name, values in model.update.driving_values(driving).items():
-            columns.setdefault(name, pd.Series(values[has_device], name=name))
+            columns.setdefault(name, pd.Series(values, frame.index, name=name)[has_device])
     return columns

@@ -170,9 +170,16 @@ class Update(Frozen):
             >>> update.observed(pd.DataFrame({"distance_yearly_km": [8000, None], "observed_share": 0.5}))
             array([0.5, 0. ])
         """
+        share = observed_share(frame)
         if not self.features:
-            return observed_share(frame)
-        return observed_share(frame) * ~np.isnan(list(self.driving_values(frame).values())).all(axis=0)
+            return share
+        plain = {each.name for each in self.features}.intersection(self.columns).difference(self.totals)
+        doubtful = np.ones(len(frame), dtype=bool)
+        if self.heatmap and plain and set(self.columns) <= set(frame):  # components are slow to work out
+            doubtful = (share > 0) & np.isnan([numbers(frame, name) for name in plain]).all(axis=0)
+        values = self.driving_values(frame if doubtful.all() else frame[doubtful])
+        share[doubtful] *= ~np.isnan(list(values.values())).all(axis=0)
+        return share
 
     def credibility(self, frame: pd.DataFrame) -> np.ndarray:
         """The weight of the driving data; the rest of the period is priced at the baseline.
