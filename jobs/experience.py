@@ -9,7 +9,7 @@ from ..features.dictionary import HEATMAP_COLUMNS
 from ..lake.tables import BASELINES
 from ..models.credibility import Credibility
 from ..models.experience import Basis, earned_part
-from ..models.frames import selected
+from ..models.frames import without_heatmap
 from ..models.level import Level
 from ..models.trend_estimate import choose_trend
 from .job import Job
@@ -20,10 +20,7 @@ def choose_basis(
     job: Job, periods: pd.DataFrame, valuation: date | None, credibility: Credibility
 ) -> tuple[Basis, list[str], list[str]]:
     """The basis that the training rows give, what to tell of its trend, and warnings."""
-    periods = selected(
-        periods,
-        (name for name in periods if name not in HEATMAP_COLUMNS or name in job.policies.rating_factors),
-    )
+    periods = without_heatmap(periods, job.policies.rating_factors)
     rows = earned_part(periods[~periods["is_test"]], valuation)
     trend, lines, warnings = choose_trend(rows, job.policies.rating_factors, job.settings.training)
     if job.settings.baseline.model == "tariff":  # its level is the insurer's, so no trend moves a price

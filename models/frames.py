@@ -5,6 +5,8 @@ from typing import Any
 
 import pandas as pd
 
+from ..features.dictionary import HEATMAP_COLUMNS
+
 ROWS_PER_BLOCK = 50_000
 
 
@@ -19,6 +21,12 @@ def assigned(frame: pd.DataFrame, /, **columns: Any) -> pd.DataFrame:
 def selected(frame: pd.DataFrame, names: Iterable[str]) -> pd.DataFrame:
     """Those of the columns that the frame has, shared with it."""
     return pd.DataFrame({name: frame[name] for name in names if name in frame}, frame.index, copy=False)
+
+
+def without_heatmap(frame: pd.DataFrame, keep: Iterable[object] = ()) -> pd.DataFrame:
+    """For choosing rows, which would copy the heatmap's columns too."""
+    left_out = set(HEATMAP_COLUMNS).difference(keep)
+    return selected(frame, (name for name in frame if name not in left_out))
 
 
 def row_blocks(frame: pd.DataFrame) -> Iterator[tuple[slice, pd.DataFrame]]:

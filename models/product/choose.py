@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from ...common import DataError, SettingsError, suggest
+from ..frames import without_heatmap
 from ..update.columns import numbers, observed_share
 from ..update.model import Update
 from ..update.results import Split
@@ -51,8 +52,12 @@ def design_product(
         return ProductResult(
             design=design, notes=["Driving changes no price, so there is no product to design."]
         )
+    driving = pd.DataFrame({"factor": update.factor(periods)})
+    if settings.unobserved_factor is not None:
+        driving = driving.assign(full_factor=update.full_factor(periods), weight=update.credibility(periods))
+    periods = without_heatmap(periods, [*variables, settings.elasticity])
     periods, baselines = periods[with_device], baselines[with_device]
-    books, notes = _books(periods, baselines, update, settings, assumed_severity)
+    books, notes = _books(periods, baselines, driving[with_device], settings, assumed_severity)
     if not update.formulas:  # there is no intercept to carry the group's level
         books["expected"] = replace(books["expected"], loss=mean_factor * books["expected"].loss)
     if on_tariff:
@@ -162,14 +167,14 @@ def _infeasible(option: Option) -> str:
 def _books(
     periods: pd.DataFrame,
     baselines: pd.DataFrame,
-    update: Update,
+    driving: pd.DataFrame,
     settings: ProductSettings,
     assumed_severity: float,
 ) -> tuple[dict[Losses, Book], list[str]]:
     """The same policies with their expected and with their observed losses."""
     notes = []
     severity, churn = (_modelled(baselines, name) for name in ("baseline_severity", "churn_probability"))
-    counts, factor = numbers(periods, "claim_count"), update.factor(periods)
+    counts, factor = numbers(periods, "claim_count"), driving["factor"].to_numpy()
     premium = numbers(periods, "exposure") * numbers(baselines, "baseline_frequency")
     if severity is None:
         premium, observed = premium * assumed_severity, counts * assumed_severity
@@ -192,7 +197,7 @@ def _books(
         )
     expected = Book(premium, factor, churn, _elasticity(periods, settings.elasticity), premium * factor)
     if settings.unobserved_factor is not None:
-        seen = {"factor": update.full_factor(periods), "weight": update.credibility(periods)}
+        seen = {"factor": driving["full_factor"].to_numpy(), "weight": driving["weight"].to_numpy()}
         expected = replace(expected, **seen, hidden=hidden_share(periods))
     return {"expected": expected, "observed": replace(expected, loss=observed)}, notes
 
