@@ -95,7 +95,7 @@ class SampleRoute:
         reading = Reading(self.source, self._recipe_after(stamp), Admission(forgotten_devices(job.warehouse)))
         rows_of = (lambda item: select_samples(versions.rows(item.file), self.source)) if versions else None
         self._passes, self._new = (
-            Passes(lambda: job.spark, reading, engine, rows_of, job.settings.spark.cores),
+            Passes(lambda: job.spark, reading, engine, rows_of, job.settings.spark.cores, job.advance),
             new,
         )
         stamp.positions_cleared = stamp.positions_cleared or today()
