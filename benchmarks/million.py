@@ -27,7 +27,7 @@ import yaml
 from roadrate.jobs import Job, run_steps, submit
 
 SPARK_HOME = Path(pyspark.__file__).parent
-EXECUTOR_MB, POLL_S, LIST_EVERY_S, GB = 4096, 0.1, 2, 2**30
+EXECUTOR_MB, POLL_S, LIST_EVERY_S, GB = 4096, 0.2, 2, 2**30
 OPTIONS = {
     "executor.memory": f"{EXECUTOR_MB}m",
     "ui.enabled": "false",
@@ -50,7 +50,7 @@ class Watch:
 
     def __init__(self, process, name):
         self.process, self.steps, self.cpu_s, self.lock = process, [], {}, threading.Lock()
-        self.family, self.driver, self.listed = [], {}, 0
+        self.family, self.listed = [], 0
         self.begin(name)
 
     def begin(self, name):
@@ -58,23 +58,26 @@ class Watch:
             self.steps.append({"step": name, "began": time.monotonic(), "cpu": sum(self.cpu_s.values())})
 
     def poll(self):
-        with self.lock, suppress(psutil.Error):
-            if time.monotonic() > self.listed + LIST_EVERY_S:
+        if time.monotonic() > self.listed + LIST_EVERY_S:
+            with suppress(psutil.Error):
                 top, self.listed = psutil.Process(self.process.pid), time.monotonic()
                 self.family = [top, *top.children(recursive=True)]
-                python = [each for each in [top, *top.children()] if each.cmdline()[1:2] == [submit.__file__]]
-                self.driver = {"jvm_gb": top} if top.name() == "java" else {}
-                self.driver |= {"python_gb": python[0]} if python else {}
-            for kind, each in self.driver.items():
-                self.steps[-1][kind] = max(self.steps[-1].get(kind, 0), each.memory_info().rss / GB)
-            for each in self.family:
+        for each in self.family:
+            with self.lock, suppress(psutil.Error):  # any of them may have ended
                 self.cpu_s[each.pid] = sum(each.cpu_times()[:2])
+                if kind := self._kind(each):
+                    self.steps[-1][kind] = max(self.steps[-1].get(kind, 0), each.memory_info().rss / GB)
+
+    def _kind(self, process):
+        if process.pid == self.process.pid and process.name() == "java":
+            return "jvm_gb"
+        return "python_gb" if process.cmdline()[1:2] == [submit.__file__] else None
 
     def table(self):
         self.begin("end")
         steps = pd.DataFrame(self.steps).set_index("step")
         spent = {"seconds": -steps["began"].diff(-1), "cpu_seconds": -steps["cpu"].diff(-1)}
-        return steps.assign(**spent)[:-1].reindex(columns=[*spent, "python_gb", "jvm_gb"]).fillna(0)
+        return steps.assign(**spent)[:-1].reindex(columns=[*spent, "python_gb", "jvm_gb"])
 
 
 def command_of(name, given):
