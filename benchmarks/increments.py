@@ -69,13 +69,17 @@ def trips_on(ago, cars):
 
 
 def deliver(raw, ago, cars, files_per_ten_trips):
-    rows, day = trips_on(ago, cars), TONIGHT - timedelta(ago)
+    day, unfinished = TONIGHT - timedelta(ago), raw / ".unfinished"
+    if (raw / str(day)).exists():
+        return
+    rows = trips_on(ago, cars)
     step = 10 * TRIP_S // files_per_ten_trips if ago <= BASE_DAYS else len(rows)
     arrived = datetime.combine(day, time(23), UTC).timestamp()
-    (raw / str(day)).mkdir(parents=True, exist_ok=True)
+    unfinished.mkdir(parents=True, exist_ok=True)
     for start in range(0, len(rows), step):
-        pq.write_table(rows.slice(start, step), path := raw / str(day) / f"{start}.parquet", **QUICKLY)
+        pq.write_table(rows.slice(start, step), path := unfinished / f"{start}.parquet", **QUICKLY)
         os.utime(path, (arrived, arrived))
+    unfinished.rename(raw / str(day))
 
 
 def write_policies(root, cars):
@@ -98,12 +102,11 @@ def roadrate(folder, settings, *arguments):
 
 
 def build(root, case, cars):
-    """The warehouse as the last load left it, and tonight's files. The base case also trains the model."""
+    """The warehouse as the last load left it, and tonight's files. Stopped, it goes on where it was."""
     (days, files), folder = CASES[case], root / case
     if (folder / "built").exists():
         return
     print(f"Building {case} ...", flush=True)
-    shutil.rmtree(folder, ignore_errors=True)
     tables = {"warehouse": "tables"}
     for delivery in (range(days, 1, -1), [1]):
         for ago in delivery:
@@ -111,7 +114,7 @@ def build(root, case, cars):
         roadrate(folder, tables, "samples")
     if case == "base":
         write_policies(root, cars)
-        shutil.copytree(folder / "tables", folder / "trained")
+        shutil.copytree(folder / "tables", folder / "trained", dirs_exist_ok=True)
         roadrate(folder, {"warehouse": "trained"}, "run")
     roadrate(folder, tables, "deletable")
     for path in filter(os.path.isfile, (folder / "output.txt").read_text().splitlines()):
