@@ -116,7 +116,7 @@ def test_the_tutorial_ends_with_a_quoted_renewal(followed):
 
 
 def test_the_live_books_messages_follow_the_first_books(followed):
-    marks = ["report:", "A live book", "daily summaries in", "renewals:", "Issued;"]
+    marks = ["report:", "A live book", "daily summaries in out/demo/live", "renewals:", "Issued;"]
     places = [followed[1].index(mark) for mark in marks]
     assert places == sorted(places)
 
