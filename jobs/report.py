@@ -14,7 +14,7 @@ from ..models.baseline.summary import BaselineSummary
 from ..models.product.rating_table import rating_table
 from ..models.product.results import ProductResult
 from ..models.update import descriptions
-from ..models.update.model import observed_share
+from ..models.update.columns import observed_share
 from ..models.update.results import Gain, UpdateResult
 from ..reports.pricing.answer import METHODS
 from ..reports.pricing.contents import Findings

@@ -9,9 +9,10 @@ import pandas as pd
 
 from ...models.credibility import DAYS
 from ...models.experience import earned_part
+from ...models.intervals import Z_95
 from ...models.pricing import PricingModel
-from ...models.update.model import Feature, Formula, FormulaTerm, term_column
-from ...models.update.tables import Z_95, Lookup, Tables
+from ...models.update.formula import Feature, Formula, FormulaTerm, term_column
+from ...models.update.tables import Lookup, Tables
 from .calculator import Calculator, by_level
 from .sheet import PLAIN, RATIO, TEXT, WHOLE, Block, Sheet
 

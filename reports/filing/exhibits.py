@@ -3,8 +3,8 @@
 from collections.abc import Sequence
 
 from ...models.actual_expected import Cell
+from ...models.intervals import Z_95
 from ...models.product.moves import LARGE_MOVE, Moves
-from ...models.update.tables import Z_95
 from .sheet import CHANGE, MONEY, RATIO, SHARE, TEXT, WHOLE, Sheet
 
 FEWEST_CLAIMS = 10

@@ -7,13 +7,13 @@ from typing import Any
 from markupsafe import Markup
 
 from ...models.actual_expected import ALL, Cell
+from ...models.intervals import Z_95
 from ..charts import BLUE, GREY, embed, style
 from ..page import number, percent, write_page
 from .panels import panels, short
 from .table import Table, table
 
 MOST_PANELS = 6
-Z_95 = 1.96
 
 
 def section(cells: Sequence[Cell]) -> dict[str, Any] | None:

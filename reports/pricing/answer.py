@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ...models.product.design import Design
-from ...models.update.model import FormulaTerm
+from ...models.update.formula import FormulaTerm
 from ...models.update.results import Worth
 from ...models.update.tables import TableTerm
 from .contents import Findings

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from ...models.update.model import Formula
+from ...models.update.formula import Formula
 from ...models.update.results import Coefficient, Estimate, Worth
 from ..page import number, p_value, percent
 from .answer import METHODS, OBJECTIVES, limits_text
