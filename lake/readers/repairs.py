@@ -48,7 +48,9 @@ def in_degrees(batch: pa.RecordBatch, notes: Notes) -> pa.RecordBatch:
     if "lat" not in batch.schema.names:
         return batch
     places = [batch[name].to_numpy(zero_copy_only=False) for name in ("lat", "lon")]
-    if all(np.fmin.reduce(each, initial=0) >= -360 and np.fmax.reduce(each, initial=0) <= 360 for each in places):
+    if all(
+        np.fmin.reduce(each, initial=0) >= -360 and np.fmax.reduce(each, initial=0) <= 360 for each in places
+    ):
         return batch
     given = np.stack(places).astype(float)
     with np.errstate(invalid="ignore"):
