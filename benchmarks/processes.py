@@ -1,5 +1,7 @@
 """Timing a whole process, as the one who waits for it would."""
 
+import math
+import signal
 import subprocess
 import tempfile
 import threading
@@ -15,6 +17,7 @@ LOOK_EVERY_S = 0.25
 
 class Cost(NamedTuple):
     seconds: float
+    """NaN if the process was killed."""
     peak_gb: float
     """Of the process and its children together. Pages that they share count for each."""
 
@@ -40,6 +43,8 @@ def timed(*command, **options):
         finally:
             ended.set()
         seconds = time.perf_counter() - began
+        if code == -signal.SIGKILL:  # what Linux does to a process that takes all memory
+            return Cost(math.nan, max(peak) / GB)
         if code:
             output.seek(0)
             raise SystemExit(f"{' '.join(map(str, command))} ended with {code}:\n{output.read()[-3000:]}")

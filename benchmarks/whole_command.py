@@ -8,6 +8,7 @@ by figure, with an untimed run of Roadrate that has this one rule switched off.
 """
 
 import argparse
+import math
 import statistics
 import sys
 import tempfile
@@ -23,7 +24,7 @@ POLARS = (
     "polars(sys.argv[1])(Path(sys.argv[2]), sys.argv[3])"
 )
 NO_DRIFT = ("--set", "driving.drift_radius_m=0", "--set", "driving.drift_speed_kmh=0")
-START_UP_SAMPLES, START_UP_REPEATS = 20_000, 5
+START_UP_SAMPLES, START_UP_REPEATS = 20_000, 3
 
 
 def roadrate(folder, out, *options):
@@ -45,6 +46,13 @@ def compare(workload, samples, root, out, repeats, start_ups):
     roadrate(folder, out, *NO_DRIFT)
     expected = pd.read_csv(out / "devices.csv", index_col="device_id", dtype={"device_id": str})
     ours, theirs = side_by_side(workload, folder, out, repeats)
+    if math.isnan(theirs.seconds):
+        killed = f"Polars was killed at {theirs.peak_gb:.1f} GB"
+        print(
+            f"{workload:12} {samples:12,} {ours.seconds:10.1f}  in {ours.peak_gb:.1f} GB; {killed}",
+            flush=True,
+        )
+        return
     days = pd.read_parquet(out / "days").drop(columns="day").astype({"device_id": str})
     found = days.set_index("device_id").astype(float).groupby("device_id").sum()
     pd.testing.assert_frame_equal(found, expected[found.columns].astype(float), rtol=1e-6, atol=1e-5)
