@@ -26,6 +26,7 @@ from ...lake.spark import start_spark
 from ..settings import Settings
 from .inputs import as_input, find_samples, recipe_for, today
 from .load_checks import Findings, after_rollover, shows_rollover, totals
+from .on_cores import ALL_CORES, Machine
 from .passes import Passes
 from .redo import SUMS, settled_sums
 from .tasks import Reading
@@ -112,19 +113,21 @@ def _as_they_are(days: pa.Table) -> pa.Table:
 
 
 def in_process(
-    reading: Reading, samples: list[SourceFile] | pa.Table, digest: Digest = _as_they_are, **machine: Any
+    reading: Reading,
+    samples: list[SourceFile] | pa.Table,
+    digest: Digest = _as_they_are,
+    machine: Machine = ALL_CORES,
 ) -> Days:
     """The same pieces and kernel as on Spark, with a sort in place of the shuffle.
 
     Of files, only what `digest` makes of the days of some whole devices at a time is kept in memory.
-    `machine` has the `cores` and `advance` of `Passes`.
     """
     inputs = [as_input(file, today()) for file in (samples if isinstance(samples, list) else [IN_MEMORY])]
     finish = partial(_digested, digest=digest)
 
     def attempt(reading: Reading) -> tuple[Findings, Callable[[], pa.Table]]:
         if isinstance(samples, list):
-            passes = Passes(start_spark, reading, engine, **machine)
+            passes = Passes(start_spark, reading, engine, machine=machine)
             first = passes.over_files(inputs)
             return first.findings, lambda: collected(passes.settle(first, inputs, finish))
         pieces = reading.frame_pieces(samples.to_batches(reading.chunk_rows), inputs[0])

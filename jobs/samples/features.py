@@ -23,6 +23,7 @@ from ..settings import Settings
 from .direct import Days, in_process, on_spark, reading_for
 from .inputs import find_samples
 from .load_checks import quality_lines
+from .on_cores import Machine
 
 if TYPE_CHECKING:
     from pyspark.sql import DataFrame
@@ -73,7 +74,7 @@ def _days(settings: Settings, out: Path, display: Display) -> Days:
         return on_spark(reading, find_samples(reading.source, spark), spark)
     files = _without(out, list_files(reading.source.path))
     if is_alone(settings.spark) or sum(file.size for file in files) <= IN_PROCESS_BYTES:
-        return in_process(reading, files, _summed_here, cores=settings.spark.cores, advance=display.advance)
+        return in_process(reading, files, _summed_here, Machine(settings.spark.cores, display.advance))
     return on_spark(reading, files, start_spark(settings.spark, delta=False))
 
 

@@ -7,7 +7,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from ...common import DataError
-from ...features.samples.intake import device_digest
+from ...common.devices import device_digest
 from ...lake.scratch import drop_scratch
 from ...lake.tables import DEVICE_DAYS, FORGOTTEN_DEVICES, SAMPLE_FILES, SAMPLE_QUALITY, STEPS
 from ...lake.upkeep import erase_past, table_names

@@ -47,6 +47,9 @@ class Machine(NamedTuple):
     advance: Callable[[int, int], None] = lambda done, total: None
 
 
+ALL_CORES = Machine()
+
+
 def results_on_cores(reading: Reading, inputs: Sequence[Input], machine: Machine) -> Iterator[pa.Table]:
     """What `results_of` gives for these files, a bucket of device-weeks at a time."""
     cores = machine.cores or cpu_count()

@@ -17,7 +17,7 @@ from ...lake.readers.frames import numbered_union
 from ...lake.spark.tasks import default_tasks, one_task_each
 from .inputs import share_out
 from .load_checks import Findings
-from .on_cores import Machine, results_on_cores
+from .on_cores import ALL_CORES, Machine, results_on_cores
 from .redo import find_needs, settle
 from .tasks import Input, Reading
 
@@ -48,10 +48,9 @@ class Passes:
         reading: Reading,
         engine: Engine,
         rows_of: "Callable[[Input], DataFrame] | None" = None,
-        cores: int | None = None,
-        advance: Callable[[int, int], None] = lambda done, total: None,
+        machine: Machine = ALL_CORES,
     ) -> None:
-        self._machine = Machine(cores, advance)
+        self._machine = machine
         self._spark, self.reading, self._rows_of = (
             spark if callable(spark) else lambda: spark,
             reading,

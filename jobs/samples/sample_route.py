@@ -25,6 +25,7 @@ from .forgetting import forgotten_devices
 from .inputs import recipe_for, today
 from .joining import STORED, join_samples
 from .load_checks import Contents, after_rollover, quality_lines, shows_rollover
+from .on_cores import Machine
 from .passes import Pass, Passes
 from .redo import INDEX, find_needs
 from .route import Change, Past
@@ -94,10 +95,8 @@ class SampleRoute:
         job, versions = self._job, offer.versions
         reading = Reading(self.source, self._recipe_after(stamp), Admission(forgotten_devices(job.warehouse)))
         rows_of = (lambda item: select_samples(versions.rows(item.file), self.source)) if versions else None
-        self._passes, self._new = (
-            Passes(lambda: job.spark, reading, engine, rows_of, job.settings.spark.cores, job.advance),
-            new,
-        )
+        machine = Machine(job.settings.spark.cores, job.advance)
+        self._passes, self._new = Passes(lambda: job.spark, reading, engine, rows_of, machine), new
         stamp.positions_cleared = stamp.positions_cleared or today()
         with job.working("Reading samples" + (f" from {len(new):,} files" if len(new) > 1 else "")):
             self._first = self._passes.over_files(new)

@@ -13,8 +13,8 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from ...common.devices import device_digest
 from ...features.daily import FAULTS, ODOMETER, SOUND, SUMS, faults_of, in_our_terms
-from ...features.samples.intake import device_digest
 from ...features.samples.messages import rows_of
 from ...lake.readers.daily import DailySource
 from ...lake.readers.piece import Piece
